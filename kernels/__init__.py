@@ -1,0 +1,1 @@
+"""The numerical core: numba code that knows nothing of files, datasets or any named model."""

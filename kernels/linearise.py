@@ -1,0 +1,246 @@
+"""The model's residual and gradient at a constant state, and its characteristic matrix there."""
+
+import math
+
+from .extension import inlined, kernel
+from .fields import WIDTH, Floats, Lanes
+from .panels import panel_row, profile_at
+from .radau import TERMS_FROM_GAUSS
+from .records import TERM_MOMENTS, Block, Linear, Window
+from .simd import call, from_index, from_row, splat, total
+
+TERM_SIZE = WIDTH + TERM_MOMENTS
+
+
+@kernel
+def _add_term(linear: Linear, window: int, variable: int, panel: Floats, values: Lanes, weights: Lanes) -> None:
+    term, data = linear.terms[linear.term_count], from_index(linear.term_data, linear.term_count * TERM_SIZE)
+    linear.term_count += 1
+    term.window, term.variable = window, variable
+    term.middle, term.half_width = 0.5 * (panel[0] + panel[1]), 0.5 * (panel[1] - panel[0])
+    term.mass = term.half_width * total(abs(values) * weights)
+    term.height = 0.0
+    for power in range(WIDTH):
+        term.height = max(term.height, abs(values[power]))
+        data[power] = 0.0
+        for node in range(WIDTH):
+            data[power] += TERMS_FROM_GAUSS[power, node] * values[node]
+    inverse_factorial = 1.0
+    for order in range(TERM_MOMENTS):
+        moment = 0.0
+        for power in range(order % 2, WIDTH, 2):
+            moment += data[power] * 2.0 / (order + power + 1)
+        data[WIDTH + order] = moment * inverse_factorial
+        inverse_factorial /= order + 1
+
+
+@kernel
+def _fill_cell(block: Block, window: Window, panel: Floats) -> None:
+    frame, nodes = block.linear.frame, block.gauss[0]
+    block.cells[0] = 0.5 * (panel[0] + panel[1]) + 0.5 * (panel[1] - panel[0]) * nodes
+    for profile in range(window.profiles):
+        block.cells[1 + profile] = profile_at(panel, 1 + profile, nodes)
+    at = 1 + window.profiles
+    for delayed in range(window.delayed):
+        block.cells[at + delayed] = frame[1 + block.system.track_variables[window.tracks[delayed]]]
+    for outer in range(window.outer):
+        block.cells[at + window.delayed + outer] = frame[window.outer_inputs[outer]]
+
+
+@kernel
+def _linearise_window(block: Block, lane: int, index: int, with_gradient: bool) -> float:
+    """The integral's value at the constant state; its terms and outer couplings are added on request."""
+    system, linear = block.system, block.linear
+    window, point = system.windows[index], block.watches[lane].point
+    constants = from_row(block.lane_constants, lane * system.constant_count)
+    entry = 1 + system.size + system.tap_count + index
+    value = 0.0
+    for number in range(window.panel_ranges[2 * point], window.panel_ranges[2 * point + 1]):
+        panel = panel_row(window, number)
+        _fill_cell(block, window, panel)
+        weight = profile_at(panel, 0, block.gauss[0])
+        quadrature = 0.5 * (panel[1] - panel[0]) * weight * block.gauss[1]
+        if not with_gradient:
+            call(window.body, block.cells, constants, block.cell_values, 1)
+            value += total(quadrature * block.cell_values[0])
+            continue
+        call(window.body_gradient, block.cells, constants, block.cell_values, 1)
+        for delayed in range(window.delayed):
+            variable = system.track_variables[window.tracks[delayed]]
+            _add_term(linear, index, variable, panel, weight * block.cell_values[delayed], block.gauss[1])
+        for outer in range(window.outer):
+            coupling = total(quadrature * block.cell_values[window.delayed + outer])
+            for row in range(0, system.size * system.frame_size, system.frame_size):
+                linear.gradient[row + window.outer_inputs[outer]] += coupling * linear.gradient[row + entry]
+    return value
+
+
+@kernel
+def linearise(block: Block, lane: int, time: float) -> None:
+    """Evaluate everything at `linear.state`, held for all past time."""
+    system, linear = block.system, block.linear
+    frame, size = linear.frame, system.size
+    frame[0] = splat(time)
+    for variable in range(size):
+        frame[1 + variable] = splat(linear.state[variable])
+    for tap in range(system.tap_count):
+        frame[1 + size + tap] = frame[1 + system.taps[tap].variable]
+        linear.lags[tap] = block.lags[tap, lane]
+    for index in range(system.window_count):
+        frame[1 + size + system.tap_count + index] = splat(_linearise_window(block, lane, index, False))
+    call(system.rates, frame, block.constants, linear.outputs, 1)
+    for variable in range(size):
+        linear.residual[variable] = linear.outputs[variable, lane]
+    call(system.gradient, frame, block.constants, linear.outputs, 1)
+    for variable in range(size):
+        gross = 0.0
+        for entry in range(system.frame_size):
+            slope = linear.outputs[variable * system.frame_size + entry, lane]
+            linear.gradient[variable * system.frame_size + entry] = slope
+            if entry > 0 and frame[entry, 0] != 0.0:
+                gross += abs(slope * frame[entry, 0])
+        linear.gross[variable] = gross
+        if system.variables[variable].algebraic:
+            linear.residual[variable] -= linear.state[variable]
+    linear.term_count = 0
+    for index in range(system.window_count):
+        _linearise_window(block, lane, index, True)
+
+
+@inlined
+def reciprocal(z: complex) -> complex:
+    scale = 1.0 / max(abs(z.real), abs(z.imag))
+    x, y = z.real * scale, z.imag * scale
+    scale /= x * x + y * y
+    return complex(x * scale, -y * scale)
+
+
+@inlined
+def exponential(z: complex) -> complex:
+    size = math.exp(z.real)
+    return complex(size, 0.0) if z.imag == 0.0 else complex(size * math.cos(z.imag), size * math.sin(z.imag))
+
+
+@kernel
+def _transform(linear: Linear, index: int, z: complex) -> tuple[complex, complex]:
+    """A term's Laplace transform and its derivative: a series near zero, and by parts farther out."""
+    term, data = linear.terms[index], from_index(linear.term_data, index * TERM_SIZE)
+    w = -z * term.half_width
+    value = slope = 0j
+    if w.real * w.real + w.imag * w.imag < 6.0:
+        for order in range(TERM_MOMENTS - 1, -1, -1):
+            slope = slope * w + value
+            value = value * w + data[WIDTH + order]
+        decay = exponential(-z * term.middle)
+        value, slope = value * decay, slope * decay
+    else:
+        inverse = reciprocal(w)
+        far = exponential(-z * (term.middle + term.half_width))
+        near = exponential(-z * (term.middle - term.half_width))
+        power_integral = (far - near) * inverse
+        for power in range(WIDTH):
+            value += data[power] * power_integral
+            near = -near
+            power_integral = (far - near - (power + 1) * power_integral) * inverse
+            slope += data[power] * power_integral
+    return term.half_width * value, -term.half_width * (term.middle * value + term.half_width * slope)
+
+
+@inlined
+def _subtract_column(block: Block, entry: int, variable: int, value: complex, slope: complex) -> None:
+    linear = block.linear
+    count, column = linear.member_count, linear.position[variable]
+    for row in range(count):
+        coupling = linear.gradient[linear.members[row] * block.system.frame_size + entry]
+        if coupling != 0.0:
+            linear.matrix[2 * count * row + column] -= coupling * value
+            linear.matrix[2 * count * row + count + column] -= coupling * slope
+
+
+@kernel
+def fill_matrix(block: Block, z: complex) -> None:
+    """The members' characteristic matrix at `z`, with its derivative to the right of it."""
+    system, linear = block.system, block.linear
+    count = linear.member_count
+    for row in range(count):
+        variable = linear.members[row]
+        for column in range(count):
+            linear.matrix[2 * count * row + column] = -linear.gradient[
+                variable * system.frame_size + 1 + linear.members[column]
+            ]
+            linear.matrix[2 * count * row + count + column] = 0.0
+        if system.variables[variable].algebraic:
+            linear.matrix[2 * count * row + row] += 1.0
+        else:
+            linear.matrix[2 * count * row + row] += z
+            linear.matrix[2 * count * row + count + row] = 1.0
+    for tap in range(system.tap_count):
+        if linear.position[system.taps[tap].variable] >= 0:
+            decay = exponential(-z * linear.lags[tap])
+            _subtract_column(block, 1 + system.size + tap, system.taps[tap].variable, decay, -linear.lags[tap] * decay)
+    for index in range(linear.term_count):
+        term = linear.terms[index]
+        if linear.position[term.variable] >= 0 and term.mass > 0.0:
+            value, slope = _transform(linear, index, z)
+            _subtract_column(block, 1 + system.size + system.tap_count + term.window, term.variable, value, slope)
+
+
+@kernel
+def solve_matrix(linear: Linear, columns: int) -> complex:
+    """Solve in place for the first `columns` right-hand sides. Returns the determinant's direction."""
+    matrix, count = linear.matrix, linear.member_count
+    stride, width = 2 * count, count + columns
+    direction = 1.0 + 0j
+    for pivot in range(count):
+        best, best_size = pivot, -1.0
+        for row in range(pivot, count):
+            size = abs(matrix[stride * row + pivot].real) + abs(matrix[stride * row + pivot].imag)
+            if size > best_size:
+                best, best_size = row, size
+        if best != pivot:
+            direction = -direction
+            for column in range(pivot, width):
+                upper, lower = stride * pivot + column, stride * best + column
+                matrix[upper], matrix[lower] = matrix[lower], matrix[upper]
+        direction *= matrix[stride * pivot + pivot] * (1.0 / best_size)
+        inverse = reciprocal(matrix[stride * pivot + pivot])
+        for column in range(pivot + 1, width):
+            matrix[stride * pivot + column] *= inverse
+        for row in range(count):
+            multiplier = matrix[stride * row + pivot]
+            if row != pivot and multiplier != 0.0:
+                for column in range(pivot + 1, width):
+                    matrix[stride * row + column] -= multiplier * matrix[stride * pivot + column]
+    return direction
+
+
+@inlined
+def clear_members(block: Block) -> None:
+    block.linear.member_count = 0
+    for variable in range(block.system.size):
+        block.linear.position[variable] = -1
+
+
+@inlined
+def add_member(linear: Linear, variable: int) -> None:
+    linear.position[variable] = linear.member_count
+    linear.members[linear.member_count] = variable
+    linear.member_count += 1
+
+
+@kernel
+def fastest_rate(block: Block) -> float:
+    """A rate typical of the members' quickest dynamics. It does not depend on the variables' units."""
+    system, linear = block.system, block.linear
+    fastest = 0.0
+    for row in range(linear.member_count):
+        variable = linear.members[row]
+        if not system.variables[variable].algebraic:
+            fastest = max(fastest, abs(linear.gradient[variable * system.frame_size + 1 + variable]))
+            if linear.state[variable] != 0.0 and not system.variables[variable].cancels:
+                fastest = max(fastest, linear.gross[variable] / abs(linear.state[variable]))
+    for tap in range(system.tap_count):
+        variable = system.taps[tap].variable
+        if linear.position[variable] >= 0 and not system.variables[variable].algebraic:
+            fastest = max(fastest, abs(linear.gradient[variable * system.frame_size + 1 + system.size + tap]))
+    return fastest
