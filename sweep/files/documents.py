@@ -1,0 +1,98 @@
+"""TOML documents: parsed, checked against a schema, and with errors that say where."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from ..errors import SweepError, finite_number, shown, suggestion
+from .numbers import NotANumberError, read_number
+
+
+def _as_number(value: Any) -> float:
+    if isinstance(value, str):
+        try:
+            value = read_number(value)
+        except NotANumberError as error:
+            raise ValueError(str(error)) from None
+    try:
+        return finite_number(value, "it")
+    except SweepError:
+        raise ValueError("expected a finite number") from None
+
+
+Number = Annotated[float, BeforeValidator(_as_number)]
+
+
+class Document(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True, protected_namespaces=())
+
+
+D = TypeVar("D", bound=Document)
+
+_STRING_OR_COMMENT = re.compile(r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*')
+_RETYPED = str.maketrans("\u2212\u2013\u00a0\u202f\u3000", "--   ")
+_BARE_KEY = re.compile(r"(?m)(^[ \t]*|[{,][ \t]*)(\w*[^\x00-\x7f]\w*)(?=[ \t]*=)")
+
+
+def _mend_code(code: str) -> str:
+    # TOML wants quotes round a Greek key, and few people know it.
+    code = _BARE_KEY.sub(r'\1"\2"', code.translate(_RETYPED))
+    return re.sub("[\u201c\u201d]", '"', code)
+
+
+def _mend(text: str) -> str:
+    """Undo what word processors do, outside strings and comments."""
+    pieces, end = [], 0
+    for match in _STRING_OR_COMMENT.finditer(text):
+        pieces += [_mend_code(text[end : match.start()]), match[0]]
+        end = match.end()
+    return "".join(pieces) + _mend_code(text[end:])
+
+
+def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text if text.isascii() else _mend(text))
+    except RecursionError:
+        raise SweepError(f"{origin}: brackets are nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hint = ""
+        if re.search(r"=\s*-?\d+,\d", line):
+            hint = " Write decimals with a point."
+        elif re.match(r"\w+\(.*\)\s*=", line):
+            hint = " Put the function's name and arguments in quotes."
+        elif "\\" in line:
+            hint = " Write a path with / or in single quotes."
+        elif re.match(r"[^=]+=[^\"']+$", line):
+            hint = " Text and expressions go in quotes."
+        found = f" The line is {shown(line, 100)}." if line else ""
+        raise SweepError(f"{origin} is not valid TOML: {str(error)[:200]}.{found}{hint}") from None
+
+
+def _keys_at(schema: type[Document], path: tuple[int | str, ...]) -> list[str]:
+    for key in path:
+        annotation = schema.model_fields[str(key)].annotation
+        schema = next(a for a in (annotation, *get_args(annotation)) if hasattr(a, "model_fields"))  # type: ignore[assignment]
+    return list(schema.model_fields)
+
+
+def validate(schema: type[D], data: Mapping[str, Any], origin: str) -> D:
+    try:
+        return schema.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors()
+    # A misspelt key also shows as a missing one, and the spelling is the better thing to report.
+    error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
+    path = error["loc"][:2]
+    where = f"[{path[0]}] {path[1]}" if len(path) > 1 else "".join(map(str, path))
+    if error["type"] == "extra_forbidden":
+        hint = suggestion(path[-1], _keys_at(schema, path[:-1]), "keys")
+        raise SweepError(f"{origin}: unknown key {shown(where)}. {hint}")
+    if error["type"] == "missing":
+        raise SweepError(f"{origin}: {where} is missing.")
+    expected = error["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
+    raise SweepError(f"{origin}: {where} is {shown(error['input'])}; {expected}.")

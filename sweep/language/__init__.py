@@ -1,0 +1,1 @@
+"""The model language: text in, equations ready for the kernels out."""

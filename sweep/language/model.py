@@ -1,0 +1,275 @@
+"""Reads a model's text into checked expressions."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any
+
+from .. import limits
+from ..errors import SweepError, shown, suggestion
+from ..files.documents import parse_toml, validate
+from .nodes import LAG, TIME, Node, factors, make, parameter, replace, substitute, walk
+from .operations import Table
+from .parser import NAME, Source, canonical
+from .schema import ModelFile
+from .scope import RESERVED, Function, Scope
+from .source import ModelSource, TableRows
+
+_SIGNATURE = re.compile(rf"\s*({NAME})\s*(?:\(\s*((?:{NAME}\s*,\s*)*{NAME})?\s*\))?\s*")
+_BOUND = re.compile(r"\s*(>=|<=|>|<)(.+)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Bound:
+    name: str
+    relation: str
+    limit: Node
+    text: str
+
+
+@dataclass(frozen=True)
+class AgeStructure:
+    state: str
+    removal: Node  # in LAG, which stands for age
+    boundary: Node
+    start: Node  # in LAG
+
+
+@dataclass(frozen=True)
+class Equations:
+    name: str
+    origin: str
+    file: ModelFile
+    defaults: dict[str, float]
+    parameters: list[str]
+    bounds: list[Bound]
+    rates: dict[str, Node]
+    infected: str
+    infected_value: Node
+    signed: list[str]
+    history: dict[str, Node]  # in TIME and the parameters
+    initial: dict[str, Node]
+    age: AgeStructure | None
+    reproduction: Node | None
+    reproduction_sets: str | None
+
+
+def split_signature(key: object, where: str) -> tuple[str, tuple[str, ...] | None]:
+    match = _SIGNATURE.fullmatch(key) if isinstance(key, str) and len(key) < 1000 else None
+    if match is None:
+        raise SweepError(f'{where}: {shown(key)} is not a function\'s signature; expected one like "kernel(s)".')
+    arguments = tuple(canonical(a.strip()) for a in match[2].split(",")) if match[2] else None
+    if arguments and len(set(arguments)) < len(arguments):
+        raise SweepError(f"{where}: {key} names an argument twice.")
+    return canonical(match[1]), arguments
+
+
+def read_file(text: str, origin: str) -> ModelFile:
+    if len(text) > limits.MODEL_FILE_BYTES:
+        raise SweepError(f"{origin} is larger than the limit of {limits.MODEL_FILE_BYTES:,} bytes.")
+    return validate(ModelFile, parse_toml(text, origin), origin)
+
+
+class _Reader:
+    def __init__(self, source: ModelSource) -> None:
+        self.source, self.origin = source, source.origin
+        self.file = file = read_file(source.text, source.origin)
+        self.kinds: dict[str, str] = {}
+        self.defaults = self.declare(file.parameters, "parameters")
+        self.equations = self.declare(file.equations, "equations")
+        self.density = next(iter(self.declare({file.age.state: None}, "age"))) if file.age else None
+        if not 1 <= len(self.equations) <= limits.STATES:
+            raise SweepError(f"{self.origin} has {len(self.equations)} equations; expected 1 to {limits.STATES}.")
+        definitions = self.sources(self.declare(file.definitions, "definitions"), "definitions")
+        functions = self.functions()
+        self.scope = Scope(
+            [*self.defaults, *self.new_parameters()], list(self.equations), functions, definitions, self.density
+        )
+
+    def declare(self, table: Mapping[str, Any], kind: str) -> dict[str, Any]:
+        for key in table:
+            name = canonical(key)
+            if not re.fullmatch(NAME, name) or len(name) > 100 or name.startswith("__"):
+                raise SweepError(f"{self.origin}, [{kind}]: {shown(key)} is not a name; use letters, digits and _.")
+            if name in RESERVED or name in self.kinds:
+                owner = f"[{self.kinds[name]}]" if name in self.kinds else "the language"
+                raise SweepError(f"{self.origin}, [{kind}]: the name {name} is already taken by {owner}.")
+            self.kinds[name] = kind
+        return {canonical(key): value for key, value in table.items()}
+
+    def sources(self, table: Mapping[str, Any], kind: str) -> dict[str, Source]:
+        return {canonical(key): Source(str(text), f"{self.origin}, [{kind}] {key}") for key, text in table.items()}
+
+    def new_parameters(self) -> list[str]:
+        """Names that the caller both gave values and used in a replacement."""
+        source = self.source
+        texts = [str(value) for value in (*source.history.values(), *source.initial.values())]
+        used = {canonical(name) for text in texts for name in re.findall(NAME, text)}
+        for key, body in source.functions.items():
+            if isinstance(body, str):
+                used |= set(map(canonical, re.findall(NAME, body))) - set(split_signature(key, "functions")[1] or ())
+        return [name for name in source.given if name in used and name not in (*self.kinds, *RESERVED, "R0")]
+
+    def functions(self) -> dict[str, Function]:
+        functions = {}
+        for key, body in self.file.functions.items():
+            name, arguments = split_signature(key, f"{self.origin}, [functions]")
+            self.declare({name: None}, "functions")
+            functions[name] = Function(arguments or (), Source(str(body), f"{self.origin}, [functions] {key}"))
+        for key, replacement in self.source.functions.items():
+            name, arguments = split_signature(key, "functions")
+            if name not in functions:
+                raise SweepError(f"{self.origin} has no function {name!r}. {suggestion(name, functions, 'functions')}")
+            expected = functions[name].arguments
+            arguments = arguments or expected
+            if len(arguments) != len(expected):
+                raise SweepError(f"functions: {key} must take as many arguments as {name}({', '.join(expected)}).")
+            functions[name] = Function(arguments, _function_body(key, replacement, len(arguments)))
+        return functions
+
+    def pick(self, name: str, valid: Iterable[str], where: str, kind: str) -> str:
+        if canonical(name) not in (valid := list(valid)):
+            raise SweepError(f"{where}: {shown(name)} is not a {kind}. {suggestion(name, valid, kind + 's')}")
+        return canonical(name)
+
+    def expression(self, text: object, where: str, local: dict[str, Node] | None = None) -> Node:
+        return self.scope.compile(Source(str(text), f"{self.origin}, {where}"), local)
+
+    def constant(self, text: object, where: str) -> Node:
+        node = self.expression(text, where)
+        if not node.is_constant:
+            raise SweepError(f"{self.origin}, {where}: this may hold parameters only, not states or t.")
+        return node
+
+    def start_table(self, kind: str, own: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Node]:
+        states = [*self.equations, *([self.density] if self.density else [])]
+        sources = {}
+        for table, where in ((own, f"{self.origin}, [{kind}]"), (given, kind)):
+            for key, text in table.items():
+                sources[self.pick(key, states, where, "state")] = Source(str(text), f"{where} {key}")
+        return {
+            name: self.scope.compile(source, {"a": LAG} if name == self.density else None)
+            for name, source in sources.items()
+        }
+
+    def bounds(self) -> list[Bound]:
+        bounds = []
+        for key, text in self.file.ranges.items():
+            name = self.pick(key, self.defaults, f"{self.origin}, [ranges]", "parameter")
+            for clause in re.split(r",(?=\s*[<>])", text):
+                match = _BOUND.fullmatch(clause)
+                if match is None:
+                    raise SweepError(f'{self.origin}, [ranges] {key} is {shown(text)}; expected one like ">= 0, < 1".')
+                bounds.append(Bound(name, match[1], self.constant(match[2], f"[ranges] {key}"), clause.strip()))
+        return bounds
+
+    def reproduction(self) -> tuple[Node | None, str | None]:
+        file = self.file
+        if file.R0 is not None and "R0" in self.kinds:
+            raise SweepError(f"{self.origin}: R0 is both a top-level key and in [{self.kinds['R0']}]; keep one.")
+        value = None if file.R0 is None else self.constant(file.R0, "R0")
+        if file.R0_sets is None:
+            return value, None
+        return value, self.pick(file.R0_sets, self.defaults, f"{self.origin}, R0_sets", "parameter")
+
+    def confine_weight_tables(self) -> None:
+        """A table that weighs a state inside an integral is zero beyond its rows. Others keep their end values."""
+        tables = {name: f for name, f in self.scope.functions.items() if isinstance(f.body, Table)}
+        if not tables:
+            return
+        age = self.file.age
+        uses = [self.expression(text, f"[equations] {name}") for name, text in self.equations.items()]
+        uses += [self.expression(age.boundary, "[age] boundary")] if age else []
+        integrands = (node.args[0] for node in walk(uses) if node.op == "integral" and node.has_state)
+        parts = (part for integrand in integrands for part, _ in factors(integrand))
+        weights = {part.value for part in parts if part.op == "table" and part.args[0].op == "bound"}
+        if age:
+            removal = self.expression(age.removal, "[age] removal", {"a": LAG})
+            weights -= {node.value for node in walk([removal]) if node.op == "table"}
+        for name, function in tables.items():
+            if isinstance(function.body, Table) and function.body in weights:
+                self.scope.redefine(name, Function(function.arguments, function.body.zero_outside()))
+
+    def check_unused(self) -> None:
+        """A mistake should show now, not when the function comes into use."""
+        for function in self.scope.functions.values():
+            if isinstance(function.body, Source):
+                self.scope.compile(function.body, {a: make("bound", value=a) for a in function.arguments})
+        for source in self.scope.definitions.values():
+            self.scope.compile(source)
+
+
+def _function_body(key: str, body: str | TableRows, argument_count: int) -> Source | Table:
+    if isinstance(body, str):
+        return Source(body, f"functions {key}")
+    if argument_count != 1:
+        raise SweepError(f"functions: {key} cannot be a table, which gives a function of one argument.")
+    return Table(tuple(body[0]), tuple(body[1]))
+
+
+def from_history(node: Node, history: Mapping[str, Node]) -> Node:
+    """Replace each state by what its history gives."""
+    return replace(node, lambda n: n.op == "state", lambda n: substitute(history[n.value], {TIME: n.args[0]}))
+
+
+def _resolve_histories(history: dict[str, Node], origin: str) -> dict[str, Node]:
+    """One state's history may be written in terms of another's."""
+    resolved: dict[str, Node] = {}
+    needs = {name: {n.value for n in walk([node]) if n.op in ("state", "density")} for name, node in history.items()}
+    while waiting := [name for name in history if name not in resolved]:
+        ready = [name for name in waiting if needs[name] <= resolved.keys()]
+        if not ready:
+            raise SweepError(f"{origin}: the history of {', '.join(waiting)} depends on itself or on the age density.")
+        for name in ready:
+            resolved[name] = from_history(history[name], resolved)
+            if sum(1 for _ in walk([resolved[name]])) > limits.OPERATIONS:
+                raise SweepError(
+                    f"{origin}: the history of {name} is beyond the limit of {limits.OPERATIONS} operations."
+                )
+    return resolved
+
+
+def _age_structure(reader: _Reader, start: Node) -> AgeStructure:
+    table = reader.file.age
+    assert table is not None and reader.density is not None
+    removal = reader.expression(table.removal, "[age] removal", {"a": LAG})
+    for what, node in (("removal", removal), ("the starting density", start)):
+        if not substitute(node, {LAG: parameter("a")}).is_constant:
+            raise SweepError(f"{reader.origin}, [age]: {what} may hold the age a and parameters only, not states or t.")
+    return AgeStructure(reader.density, removal, reader.expression(table.boundary, "[age] boundary"), start)
+
+
+def read_equations(source: ModelSource) -> Equations:
+    reader = _Reader(source)
+    file, origin, scope = reader.file, source.origin, reader.scope
+    reader.confine_weight_tables()
+    rates = {name: reader.expression(text, f"[equations] {name}") for name, text in reader.equations.items()}
+    infected = reader.pick(file.infected, [*rates, *scope.definitions], f"{origin}, infected", "state")
+    history = reader.start_table("history", file.history, source.history)
+    initial = reader.start_table("initial", file.initial, source.initial)
+    # A state with only a starting value has had it all along; a density has no past to jump from.
+    history = initial | history | {name: node for name, node in initial.items() if name == reader.density}
+    if missing := [name for name in (*rates, reader.density) if name and name not in history]:
+        raise SweepError(f"{origin}: no history for {', '.join(missing)}; add a value under [history].")
+    age = _age_structure(reader, history.pop(reader.density)) if reader.density else None
+    history = _resolve_histories(history, origin)
+    reader.check_unused()
+    reproduction, reproduction_sets = reader.reproduction()
+    return Equations(
+        name=file.name or PurePath(origin).stem,
+        origin=origin,
+        file=file,
+        defaults=reader.defaults,
+        parameters=scope.parameters,
+        bounds=reader.bounds(),
+        rates=rates,
+        infected=infected,
+        infected_value=reader.expression(infected, "infected"),
+        signed=[reader.pick(name, [*rates, infected], f"{origin}, signed", "state") for name in file.signed],
+        history=history,
+        initial={name: from_history(node, history) for name, node in initial.items() if name in rates},
+        age=age,
+        reproduction=reproduction,
+        reproduction_sets=reproduction_sets,
+    )

@@ -1,0 +1,206 @@
+"""Lowers a model's equations to the form that the kernels take.
+
+States become inputs, discrete delays become taps, integrals over the past become windows, and
+whatever depends on parameters alone becomes a constant, computed once for each point.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from .. import limits
+from ..errors import SweepError
+from . import age as age_structure
+from .calculus import affine_parts, cancel, centres, derivative, switch_arguments, switch_points
+from .model import Equations, from_history, read_equations
+from .nodes import TIME, ZERO, Node, make, outermost, replace, substitute, walk
+from .source import ModelSource
+from .windows import Window, extract_windows
+
+
+def frame_input(kind: str, index: int) -> Node:
+    return make("input", value=(kind, index))
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    equation: Node  # its rate of change, or its value if it is algebraic
+    history: Node
+    start: Node
+    algebraic: bool = False
+    signed: bool = False
+    hidden: bool = False  # a helper that results leave out
+
+
+@dataclass(frozen=True)
+class Tap:
+    variable: int
+    lag: Node
+
+
+@dataclass(frozen=True)
+class Program:
+    """One function to compile. Its outputs hold only `inputs` and the system's constants."""
+
+    inputs: tuple[Node, ...]
+    outputs: tuple[Node, ...]
+
+
+class _Lowering:
+    def __init__(self, names: list[str]) -> None:
+        self.names = names
+        self.taps: list[Tap] = []
+        self.windows: list[Window] = []
+
+    def lower(self, root: Node) -> Node:
+        root = extract_windows(root, self._window)
+        return replace(root, lambda node: node.op == "state", self._state)
+
+    def _state(self, node: Node) -> Node:
+        variable, lag = self.names.index(node.value), cancel(TIME - node.args[0], TIME)
+        if lag is ZERO:
+            return frame_input("variable", variable)
+        if not lag.is_constant:
+            raise SweepError(f"{node.value} is read at a delay that changes with t, which is not supported.")
+        if Tap(variable, lag) not in self.taps:
+            self.taps.append(Tap(variable, lag))
+        return frame_input("tap", self.taps.index(Tap(variable, lag)))
+
+    def _window(self, window: Window) -> Node:
+        if window not in self.windows:
+            self.windows.append(window)
+        return frame_input("window", self.windows.index(window))
+
+
+class System:
+    """A model, ready to compile. Everything here depends on its text alone, never on parameter values."""
+
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.age = age_structure.Renewal(equations) if equations.age else None
+        self.variables = self._variables()
+        self.names = [variable.name for variable in self.variables]
+        self.infected = self.names.index(equations.infected)
+        lowering = _Lowering(self.names)
+        self.rates: list[Node] = []
+        for variable in self.variables:
+            try:
+                self.rates.append(lowering.lower(variable.equation))
+            except SweepError as error:
+                raise SweepError(f"{equations.origin}, the equation for {variable.name}: {error}") from None
+        self.windows = lowering.windows
+        self.bodies = [lowering.lower(window.body) for window in self.windows]
+        self.taps = lowering.taps
+        if len(self.taps) > limits.DELAYED_TERMS or len(self.windows) > limits.INTEGRALS:
+            raise SweepError(
+                f"{equations.origin} is beyond the limit of {limits.DELAYED_TERMS} delayed terms"
+                f" or {limits.INTEGRALS} integrals."
+            )
+        counts = {"variable": len(self.variables), "tap": len(self.taps), "window": len(self.windows)}
+        self.frame = (TIME, *(frame_input(kind, index) for kind, count in counts.items() for index in range(count)))
+        delayed = [tap.variable for tap in self.taps] + [self.names.index(n) for w in self.windows for n in w.delayed]
+        # The ring keeps the steps' times with its first track, so there is always one.
+        self.tracks = list(dict.fromkeys(delayed)) or [self.infected]
+
+    def _variables(self) -> list[Variable]:
+        equations = self.equations
+        lower = self.age.lower if self.age else lambda node: node
+        starts = {
+            name: substitute(node, {TIME: ZERO}) for name, node in (equations.history | equations.initial).items()
+        }
+        variables = [
+            Variable(name, lower(rate), equations.history[name], starts[name], signed=name in equations.signed)
+            for name, rate in equations.rates.items()
+        ]
+        if equations.infected not in equations.rates:
+            # Its true start is found by the kernel; this one only sets a scale.
+            rough = self.age.start_mass if self.age else from_history(equations.infected_value, equations.history)
+            value, signed = lower(equations.infected_value), equations.infected in equations.signed
+            variables.append(Variable(equations.infected, value, ZERO, substitute(rough, {TIME: ZERO}), True, signed))
+        if self.age:
+            variables += [
+                Variable(
+                    age_structure.BIRTHS, self.age.births, self.age.past_births, ZERO, algebraic=True, hidden=True
+                ),
+                Variable(age_structure.OLDEST, self.age.oldest_rate, ZERO, self.age.oldest_start, hidden=True),
+            ]
+        return variables
+
+    def outer_inputs(self, window: int) -> list[Node]:
+        return [node for node in self.frame if node in self.bodies[window].leaves]
+
+    @cached_property
+    def programs(self) -> dict[str, Program]:
+        gradient = (ZERO if x is TIME else derivative(rate, x) for rate in self.rates for x in self.frame)
+        programs = {"rates": Program(self.frame, tuple(self.rates)), "gradient": Program(self.frame, tuple(gradient))}
+        for index, (window, body) in enumerate(zip(self.windows, self.bodies, strict=True)):
+            varying = (*window.delayed_inputs, *self.outer_inputs(index))
+            inputs = (*window.lag_inputs, *varying)
+            programs[f"body{index}"] = Program(inputs, (body,))
+            slopes = tuple(ZERO if x is TIME else derivative(body, x) for x in varying)
+            programs[f"body_gradient{index}"] = Program(inputs, slopes)
+        return programs
+
+    @cached_property
+    def constants(self) -> list[Node]:
+        outputs = (node for program in self.programs.values() for node in program.outputs)
+        return [node for node in outermost(outputs, lambda node: node.is_constant) if node.op != "number"]
+
+    @cached_property
+    def switch_times(self) -> list[Node]:
+        """When the equations jump or kink, as far as a formula tells."""
+        return [time for time in switch_points([*self.rates, *self.bodies], TIME) if time.is_constant]
+
+    @cached_property
+    def pulse_times(self) -> list[Node]:
+        return [time for time in centres(self.rates, TIME) if time.is_constant]
+
+    @cached_property
+    def history_switch_times(self) -> list[Node]:
+        histories = [self.variables[variable].history for variable in self.tracks]
+        return [time for time in switch_points(histories, TIME) if time.is_constant]
+
+    @cached_property
+    def frequencies(self) -> list[Node]:
+        """Of the sines and cosines in t."""
+        roots = [*self.rates, *self.bodies]
+        slopes = affine_parts(roots, TIME)
+        waves = (slopes.get(node.args[0]) for node in walk(roots) if node.op in ("sin", "cos"))
+        return list(dict.fromkeys(slope for slope in waves if slope is not None and slope.is_constant))
+
+    @cached_property
+    def forced(self) -> bool:
+        """Whether the equations may go on changing with t after their last switch."""
+        roots = [*self.rates, *self.bodies]
+        slopes = affine_parts(roots, TIME)
+
+        def is_timed_step(node: Node) -> bool:
+            return node.op == "step" and all(a in slopes and not _holds_input(a) for a in switch_arguments(node))
+
+        return any(node is TIME for node in walk(roots, is_timed_step))
+
+    @cached_property
+    def is_tabulated(self) -> bool:
+        """Whether some function of lag or past time has to be fitted."""
+        return bool(self.windows) or any(TIME in self.variables[v].history.leaves for v in self.tracks)
+
+    @cached_property
+    def feeding_taps(self) -> list[set[int]]:
+        """For each variable, the taps that its equation reads."""
+        return [
+            {leaf.value[1] for leaf in rate.leaves if leaf.op == "input" and leaf.value[0] == "tap"}
+            for rate in self.rates
+        ]
+
+
+def _holds_input(node: Node) -> bool:
+    return any(leaf.op == "input" for leaf in node.leaves)
+
+
+@lru_cache(maxsize=64)
+def _system_from_json(text: str) -> System:
+    return System(read_equations(ModelSource.from_json(text)))
+
+
+def build_system(source: ModelSource) -> System:
+    return _system_from_json(source.to_json())

@@ -1,0 +1,165 @@
+"""Rewrites an integral over the past as: constant * integral over lags of weight(lag) * body."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..errors import SweepError
+from .calculus import affine_parts, cancel
+from .nodes import (
+    INFINITY,
+    LAG,
+    ONE,
+    TIME,
+    ZERO,
+    Node,
+    apply,
+    factors,
+    make,
+    number,
+    outermost,
+    product,
+    replace,
+    substitute,
+    walk,
+)
+
+# A mean over no time at all is taken over this much instead.
+INSTANT = 1e-30
+
+
+@dataclass(frozen=True)
+class Window:
+    near: Node
+    far: Node  # may be INFINITY
+    weight: Node  # like the profiles, an expression in LAG and the parameters
+    profiles: tuple[Node, ...]
+    delayed: tuple[str, ...]  # the states read at t - LAG
+    body: Node
+    normalised: bool  # the weight is a kernel, to be divided by its own mass
+
+    @property
+    def lag_inputs(self) -> tuple[Node, ...]:
+        return (LAG, *(make("input", value=("profile", index)) for index in range(len(self.profiles))))
+
+    @property
+    def delayed_inputs(self) -> tuple[Node, ...]:
+        return tuple(make("input", value=("delayed", index)) for index in range(len(self.delayed)))
+
+
+def _is_moving(node: Node) -> bool:
+    return node.op == "integral" and not node.is_constant and not any(leaf.op == "bound" for leaf in node.leaves)
+
+
+def _is_profile(node: Node) -> bool:
+    return not node.has_state and LAG in node.leaves and all(x is LAG or x.op == "parameter" for x in node.leaves)
+
+
+@dataclass(frozen=True)
+class _Lags:
+    """An integral's variable as a straight line in the lag."""
+
+    variable: Node
+    near: Node
+    far: Node
+    scale: float
+
+    def convert(self, expression: Node, bound: Node) -> Node:
+        return cancel(substitute(expression, {bound: self.variable}), TIME)
+
+
+def _as_lags(node: Node) -> _Lags:
+    body, low, high = node.args
+    bound = node.value
+    times = {n.args[0] for n in walk([body]) if n.op == "state" and bound in n.leaves}
+    if len(times) > 1:
+        raise SweepError("the states inside one integral must all be read at the same time, such as t - s.")
+    time = times.pop() if times else bound if TIME in high.leaves else TIME - bound
+    slope = affine_parts([time], bound).get(time, ZERO)
+    if slope.op != "number" or slope is ZERO:
+        raise SweepError("inside an integral over s, read a state at t - s, at t + s or at s.")
+    offset = substitute(time, {bound: ZERO})
+    ends = [INFINITY if end is INFINITY else cancel(TIME - substitute(time, {bound: end}), TIME) for end in (low, high)]
+    if not all(end.is_constant for end in ends):
+        raise SweepError("an integral must cover a fixed range of delays: time-dependent delays are not supported.")
+    if high is INFINITY and slope.value > 0:
+        raise SweepError("the integral reads the future: advanced arguments are not supported.")
+    near, far = ends if slope.value < 0 else ends[::-1]
+    return _Lags(cancel((TIME - LAG - offset) / slope, TIME), near, far, 1 / abs(slope.value))
+
+
+def _split(node: Node) -> tuple[Node, Window]:
+    """What can be taken outside the integral, and the rest."""
+    lags = _as_lags(node)
+    outside, weights, inside = [(number(lags.scale), 1)], [], []
+    for part in factors(lags.convert(node.args[0], node.value), lambda n: LAG not in n.leaves):
+        (outside if LAG not in part[0].leaves else weights if _is_profile(part[0]) else inside).append(part)
+    body = product(inside)
+    if any(n.op == "integral" and not n.is_constant for n in walk([body], _is_profile) if not _is_profile(n)):
+        raise SweepError("an integral of states cannot stand inside another.")
+    profiles = tuple(
+        n for n in outermost([body], lambda n: n.op == "state" or _is_profile(n)) if not n.has_state and n is not LAG
+    )
+    states = outermost([body], lambda n: n.op == "state" and LAG in n.leaves)
+    delayed = tuple(dict.fromkeys(state.value for state in states))
+    window = Window(lags.near, lags.far, product(weights), profiles, delayed, body, False)
+    inputs = dict(zip(profiles, window.lag_inputs[1:], strict=True))
+    inputs |= {state: window.delayed_inputs[delayed.index(state.value)] for state in states}
+    return product(outside), dataclasses.replace(window, body=substitute(body, inputs))
+
+
+def _as_mean(window: Window, divisor: Node) -> tuple[Node, Window] | None:
+    """If `divisor` is a multiple of the weight's mass: that multiple, and the window as a mean."""
+    multiple = None
+    if window.weight is ONE and divisor is window.far - window.near:
+        multiple = ONE
+    elif divisor.op == "integral" and divisor.is_constant:
+        outside, mass = _split(divisor)
+        if (mass.near, mass.far, mass.weight) == (window.near, window.far, window.weight):
+            multiple = outside
+    if multiple is None:
+        return None
+    far = window.far
+    if far is not INFINITY:
+        far = far + apply("step", window.near - far) * (window.near * 1e-15 + INSTANT)
+    # The multiple cancels, but a kernel that it makes negative or zero must still be refused.
+    return multiple, dataclasses.replace(
+        window, far=far, weight=window.weight * apply("sign", multiple), normalised=True
+    )
+
+
+def extract_windows(root: Node, register: Callable[[Window], Node]) -> Node:
+    """Replace each integral that changes with time by the input that `register` gives its window.
+
+    An integral divided by its weight's mass is a mean, which is defined even where the window has no
+    width, or the mass is beyond the range of floating point.
+    """
+
+    def is_product_with_integral(node: Node) -> bool:
+        return not node.is_constant and any(_is_moving(part) for part, _ in factors(node))
+
+    def convert(node: Node) -> Node:
+        parts = factors(node)
+        for index, (part, power) in enumerate(parts):
+            if not _is_moving(part):
+                parts[index] = (extract_windows(part, register), power)
+                continue
+            outside, window = _split(part)
+            for other, (divisor, divisor_power) in enumerate(parts):
+                if divisor_power == -power and (mean := _as_mean(window, divisor)):
+                    parts[other], outside, window = (ONE, 1), _cancelled(outside, mean[0]), mean[1]
+                    break
+            parts[index] = (extract_windows(outside, register) * register(window), power)
+        return product(parts)
+
+    return replace(root, is_product_with_integral, convert)
+
+
+def _cancelled(numerator: Node, denominator: Node) -> Node:
+    parts = factors(numerator)
+    for part, power in factors(denominator):
+        if (part, power) in parts:
+            parts.remove((part, power))
+        else:
+            parts.append((part, -power))
+    return product(parts)
