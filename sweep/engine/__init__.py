@@ -1,0 +1,1 @@
+"""Solves arrays of points to a stated accuracy. It knows nothing of grids, dask or stores."""

@@ -1,0 +1,151 @@
+"""Meets `rtol` at each point: integrate, retrace more coarsely, and tighten where the two disagree."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..kernels.codes import Reason, Verdict
+from ..language.interpret import Values
+from ..language.operations import Array
+from ..language.panels import TooManyPanelsError
+from ..language.system import System
+from .integration import Request, Run, integrate
+from .setup import Setup
+
+CHECK_RATIO = 16.0  # the retrace's tolerance over the run's
+ERROR_SHARE = 0.25  # of the two runs' difference, put down to the finer one
+LEVEL_RATIO = 4.0  # between the tolerances on offer
+FINEST_TOLERANCE = 2e-14
+CONFIRMING_LEVEL = 3  # a failure must also happen this much more finely
+CANCELLING_FLOOR = 1e-2
+DIFFERENT_OUTCOME = 1e-3
+UNDERFLOW_LOG = -700.0
+
+
+@dataclass
+class Solution:
+    run: Run
+    error: Array
+
+
+def first_tolerance(request: Request) -> float:
+    # Rest and repetition are judged at fixed sizes, which a loose run could not resolve.
+    return min(0.5 * request.rtol, 1e-4) if request.t_end < math.inf else min(0.1 * request.rtol, 2e-7)
+
+
+def _gap(a: Array, b: Array, floor: Array | float = 0.0) -> Array:
+    gap: Array = np.where(a == b, 0.0, np.abs(a - b) / np.maximum(np.maximum(np.abs(a), floor), 1e-290))
+    return np.nan_to_num(gap, nan=np.inf, posinf=np.inf)
+
+
+def _log_gap(a: Array, b: Array) -> Array:
+    """The relative error of a value; or, where it is too small for float64, of its logarithm."""
+    return _gap(a, b) * np.where((a < UNDERFLOW_LOG) | (a == b), 1.0, np.abs(a))
+
+
+def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Array, Array]:
+    """The difference in all that is reported, and in where the two runs ended up."""
+    a, b = run.points, check.points
+    shown = [index for index, variable in enumerate(system.variables) if not variable.hidden]
+    floor = np.where(run.cancels, CANCELLING_FLOOR * run.peak, 0.0)
+    final_floor = np.maximum(floor, np.where(run.peak < run.seed_floor, run.seed_floor, 0.0))
+    own_floor = floor[:, system.infected]
+    positive = ~run.cancels[:, system.infected]
+    final = _gap(run.final, check.final, final_floor)[:, shown].max(axis=1)
+    final = np.maximum(final, np.where(positive, _log_gap(a["log_final"], b["log_final"]), 0.0))
+    outcome = _gap(run.final, check.final, run.peak)[:, shown].max(axis=1)
+    lowest = np.where(positive, _log_gap(a["log_low"], b["log_low"]), _gap(a["low"], b["low"], own_floor))
+    difference = np.maximum(lowest, _gap(a["high"], b["high"], own_floor))
+    swinging = a["verdict"] == Verdict.OSCILLATING
+    if swinging.any():
+        trough = np.where(
+            positive, _log_gap(a["tail_log_low"], b["tail_log_low"]), _gap(a["tail_low"], b["tail_low"], own_floor)
+        )
+        cycle = np.max(
+            [trough, _gap(a["tail_high"], b["tail_high"], own_floor), _gap(a["period"], b["period"])], axis=0
+        )
+        cycle = np.where(a["loops"] > 0, cycle, 0.0)
+        phase_matters = (a["loops"] > 0) & (request.t_end < math.inf)
+        final = np.where(swinging, np.maximum(cycle, np.where(phase_matters, final, 0.0)), final)
+        outcome = np.where(swinging, cycle, outcome)
+    if request.extinction_floor:
+        # The moment of falling through the floor is only known to within a step.
+        wiped = a["verdict"] == Verdict.EXTINCT
+        difference = np.where(wiped & (request.t_end < math.inf), _gap(a["high"], b["high"]), difference)
+    if len(request.times):
+        unrisen = np.maximum.accumulate(np.abs(run.path), axis=1) < run.seed_floor[:, None]
+        path_floor = np.maximum(floor[:, None], np.where(unrisen, run.seed_floor[:, None], 0.0))
+        gaps = np.where(np.isnan(run.path), 0.0, _gap(run.path, check.path, path_floor))
+        return gaps[..., shown].max(axis=(1, 2)), outcome
+    return np.maximum(difference, final), outcome
+
+
+def _attempt(system: System, values: Values, tolerance: float, request: Request) -> tuple[Run, Array, Array]:
+    setup = Setup(system, values, tolerance, request.t_end)
+    run = integrate(setup, tolerance, request)
+    coarse = CHECK_RATIO * tolerance
+    if system.is_tabulated:
+        setup = Setup(system, values, coarse, request.t_end)
+    failed = run.points["verdict"] == Verdict.FAILED
+    setup.invalid = setup.invalid | ~(run.points["t_final"] >= 0) | failed
+    retrace = replace(request, classify=False, stability=False, ages=np.empty(0), max_steps=2 * request.max_steps)
+    check = integrate(setup, coarse, retrace, run)
+    run.work += check.work
+    with np.errstate(all="ignore"):
+        difference, outcome = _compare(system, run, check, request)
+    return run, np.where(failed, np.nan, np.maximum(ERROR_SHARE * difference, run.points["drift"])), outcome
+
+
+def _solve(system: System, values: Values, request: Request) -> Solution:
+    tolerance = first_tolerance(request)
+    last_level = max(0, int(math.log(tolerance / FINEST_TOLERANCE, LEVEL_RATIO)))
+    best, error, outcome = _attempt(system, values, tolerance, request)
+    wanted = _next_levels(best, error, 0, last_level, request)
+    while (wanted > 0).any():
+        level = int(wanted[wanted > 0].min())
+        rows = np.flatnonzero(wanted == level)
+        run, new_error, new_outcome = _attempt(system, values.take(rows), tolerance / LEVEL_RATIO**level, request)
+        wanted[rows] = _next_levels(run, new_error, level, last_level, request)
+        # A finer run that only ran out of steps or memory is no improvement.
+        better = ~_was_cut_off(run) | (best.points["verdict"][rows] == Verdict.FAILED)
+        run.work += best.work[rows]
+        rows = rows[better]
+        best[rows], error[rows], outcome[rows] = run[better], new_error[better], new_outcome[better]
+    points = best.points
+    doubtful = (points["verdict"] < Verdict.UNDECIDED) & (error > request.rtol) & (outcome > DIFFERENT_OUTCOME)
+    points["verdict"][doubtful], points["reason"][doubtful] = Verdict.UNDECIDED, Reason.ACCURACY_NOT_REACHED
+    points["period"][doubtful] = np.nan
+    return Solution(best, error)
+
+
+def _was_cut_off(run: Run) -> Array:
+    reason = run.points["reason"]
+    return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG)  # type: ignore[no-any-return]
+
+
+def _next_levels(run: Run, error: Array, level: int, last_level: int, request: Request) -> Array:
+    """The level at which to try each point again, or 0."""
+    points = run.points
+    with np.errstate(all="ignore"):
+        jump = np.clip(np.ceil(np.log(2 * error / request.rtol) / math.log(LEVEL_RATIO)), 1, 4)
+    # No tolerance makes chaos repeatable.
+    irregular = (points["verdict"] == Verdict.OSCILLATING) & (points["loops"] == 0)
+    wanted = np.where((error > request.rtol) & ~irregular & ~_was_cut_off(run), level + jump, 0)
+    failed = (points["verdict"] == Verdict.FAILED) & (points["reason"] != Reason.INVALID_PARAMETERS)
+    wanted = np.minimum(np.where(failed, CONFIRMING_LEVEL, wanted), last_level)
+    return np.where(wanted > level, wanted, 0).astype(int)
+
+
+def solve(system: System, values: Values, request: Request) -> Solution:
+    try:
+        return _solve(system, values, request)
+    except TooManyPanelsError:
+        solution = Solution(Run.blank(values.count, len(system.variables), request), np.full(values.count, np.nan))
+    if values.count == 1:
+        solution.run.points["verdict"], solution.run.points["reason"] = Verdict.UNDECIDED, Reason.HISTORY_TOO_LONG
+        return solution
+    for rows in np.array_split(np.arange(values.count), min(values.count, 8)):
+        part = solve(system, values.take(rows), request)
+        solution.run[rows], solution.error[rows] = part.run, part.error
+    return solution

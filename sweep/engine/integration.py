@@ -1,0 +1,173 @@
+"""One integration of some points, at one tolerance."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels import records
+from ..kernels.codes import Pause, Reason, Verdict
+from ..language.age import BIRTHS
+from ..language.interpret import Index, distinct_rows
+from ..language.operations import Array
+from ..language.structure import Structure, find_structure
+from ..native.library import kernel
+from ..native.records import Packed, record_type
+from .setup import Setup
+from .workspace import block_record, max_slots, resize_ring
+
+DEFAULT_MAX_STEPS = 3_000_000
+_PAUSE_SECONDS = 0.05  # how often a kernel returns, so that it can be interrupted
+
+
+class CancelledError(Exception):
+    """The work was abandoned on request."""
+
+
+@dataclass(frozen=True)
+class Request:
+    rtol: float
+    t_end: float = math.inf
+    max_steps: int = DEFAULT_MAX_STEPS
+    extinction_floor: float = 0.0
+    stability: bool = False
+    find_invasion: bool = False
+    classify: bool = True
+    times: Array = field(default_factory=lambda: np.empty(0))  # for snapshots
+    ages: Array = field(default_factory=lambda: np.empty(0))  # at which each snapshot reads past births
+    cancelled: Callable[[], bool] = lambda: False
+
+
+@dataclass
+class Run:
+    """Arrays with a row for each point."""
+
+    points: NDArray[Any]  # of `records.Point`
+    final: Array
+    peak: Array
+    typical: Array
+    seed_floor: Array
+    cancels: NDArray[np.bool_]
+    path: Array
+    samples: Array
+    work: Array  # the point's share of vector steps, in lanes used and lanes available
+
+    @classmethod
+    def blank(cls, count: int, size: int, request: Request) -> "Run":
+        points = np.zeros(count, record_type(records.Point))
+        points.view(np.float64).reshape(count, -1)[:, _FLOAT_COLUMNS] = np.nan
+        points["verdict"], points["reason"] = Verdict.FAILED, Reason.INVALID_PARAMETERS
+        return cls(
+            points,
+            *(np.full((count, size), np.nan) for _ in range(4)),
+            np.zeros((count, size), bool),
+            np.full((count, len(request.times), size), np.nan),
+            np.full((count, len(request.times) + 1, len(request.ages)), np.nan),
+            np.zeros((count, 2)),
+        )
+
+    def __getitem__(self, rows: Index | NDArray[np.bool_]) -> "Run":
+        return Run(*(getattr(self, part.name)[rows] for part in fields(self)))
+
+    def __setitem__(self, rows: Index, other: "Run") -> None:
+        for part in fields(self):
+            getattr(self, part.name)[rows] = getattr(other, part.name)
+
+
+_POINT = record_type(records.Point)
+_FLOAT_COLUMNS = [index for index in range(len(_POINT)) if _POINT[index] == np.float64]
+
+
+def _groups(setup: Setup, usable: NDArray[np.bool_]) -> Iterator[tuple[Structure, Index]]:
+    rows = np.flatnonzero(usable)
+    signs = np.sign(setup.constants[rows])
+    first, places = distinct_rows(list(signs.T), len(rows))
+    structures = [find_structure(setup.system, tuple(signs[row].astype(int).tolist())) for row in first]
+    for structure in dict.fromkeys(structures):
+        yield structure, rows[np.array([other == structure for other in structures])[places]]
+
+
+def _block(setup: Setup, structure: Structure, rows: Index, run: Run, request: Request) -> Packed:
+    system = setup.system
+    batch = Packed(
+        records.Batch,
+        count=len(rows),
+        points=run.points,
+        constants=setup.constants[rows],
+        start=setup.start[rows],
+        seed_floor=run.seed_floor,
+        lags=setup.lags[rows],
+        stop_count=setup.stops.shape[1],
+        stops=setup.stops[rows],
+        stop_jumps=setup.stop_jumps[rows],
+        pieces=setup.pieces,
+        classify=request.classify,
+        find_invasion=request.find_invasion,
+        cycle_tolerance=0.5 * min(request.rtol, 1e-5),
+        extinction_floor=request.extinction_floor,
+        max_steps=request.max_steps,
+        final=run.final,
+        peak=run.peak,
+        typical=run.typical,
+        time_count=len(request.times),
+        times=request.times,
+        path=run.path,
+        sample_count=len(request.ages),
+        sample_track=system.tracks.index(system.names.index(BIRTHS)) if system.age else 0,
+        sample_lags=request.ages,
+        samples=run.samples,
+    )
+    return block_record(setup, structure, rows, batch)
+
+
+def _drive(name: str, block: Packed, request: Request) -> None:
+    step, rounds = kernel(name), 8
+    while True:
+        if request.cancelled():
+            raise CancelledError
+        block["rounds"] = rounds
+        began = time.perf_counter()
+        pause = step(block.address)
+        if pause == Pause.FINISHED:
+            return
+        if pause == Pause.RING_FULL:
+            resize_ring(block, 2 * (int(block["ring"]["wrap"]) + 1))
+        else:
+            rounds = int(rounds * min(16.0, _PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))) + 1
+
+
+def integrate(setup: Setup, tolerance: float, request: Request, retrace: Run | None = None) -> Run:
+    """With `retrace`, stop where that run stopped, and measure the cycles that it found."""
+    size = len(setup.system.variables)
+    whole = Run.blank(setup.count, size, request)
+    pieces = setup.piece_ranges[:, 1] - setup.piece_ranges[:, 0]
+    too_long = pieces + 8 > max_slots(setup)
+    whole.points["verdict"][too_long], whole.points["reason"][too_long] = Verdict.UNDECIDED, Reason.HISTORY_TOO_LONG
+    for structure, rows in _groups(setup, ~(setup.invalid | too_long)):
+        run = whole if len(rows) == setup.count else whole[rows]
+        points = run.points
+        points["verdict"], points["reason"] = Verdict.PENDING, Reason.NONE
+        points["tolerance"], points["t_end"], points["drift"] = tolerance, request.t_end, 0.0
+        points["max_step"], points["last_event"] = setup.max_step[rows], setup.last_event[rows]
+        points["reach"] = np.maximum(setup.reach[rows], request.ages.max(initial=0.0))
+        points["incubation"] = setup.incubation(structure)[rows]
+        points["first_piece"], points["piece_count"] = setup.piece_ranges[rows, 0], pieces[rows]
+        if retrace is not None:
+            earlier = retrace.points
+            points["t_end"], points["level"], points["loops"] = (
+                earlier[k][rows] for k in ("t_final", "level", "loops")
+            )
+        run.seed_floor[:], run.cancels[:] = setup.seed_floors(structure)[rows], structure.cancels
+        block = _block(setup, structure, rows, run, request)
+        _drive("advance", block, request)
+        run.work[:] = np.array([block["useful_lanes"], len(block["live"]) * block["attempts"]]) / len(rows)
+        if request.stability:
+            block["next_point"] = 0
+            _drive("analyse", block, request)
+        if run is not whole:
+            whole[rows] = run
+    return whole

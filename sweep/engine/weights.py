@@ -1,0 +1,112 @@
+"""Tabulates each integral's functions of the lag, for each point."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.radau import GAUSS_NODES
+from ..kernels.records import MAX_POWER
+from ..language import panels
+from ..language.interpret import Curves, Index, Values
+from ..language.nodes import INFINITY
+from ..language.operations import Array
+from ..language.panels import Panels
+from ..language.windows import Window
+
+
+@dataclass(frozen=True)
+class WeightTable:
+    panels: Array  # rows as `Window.panels` describes
+    ranges: Index  # [point, 2]
+    gamma_form: Array  # [point, 3]
+    near: Array  # [point]: the lags that carry any weight
+    far: Array
+    faults: dict[str, NDArray[np.bool_]]  # [point], under a description of each
+
+
+def _merge_slivers(table: Panels, low: Array, owners: int) -> Panels:
+    """The hundreds of panels that close in on a singularity act as one lump of mass."""
+    sizes = np.abs(table.areas[0])
+    mean = np.bincount(table.owner, sizes * (table.high - low[table.owner]), owners) / np.bincount(
+        table.owner, sizes, owners
+    )
+    sliver = table.high - low[table.owner] < 1e-7 * mean[table.owner]
+    if not sliver.any():
+        return table
+    lumped = np.unique(table.owner[sliver])
+    end = np.zeros(owners)
+    np.maximum.at(end, table.owner[sliver], table.high[sliver])
+    heights = np.array([np.bincount(table.owner[sliver], area[sliver], owners) for area in table.areas]) / (end - low)
+    lumps = Panels(lumped, low[lumped], end[lumped], np.repeat(heights[:, lumped, None], len(GAUSS_NODES), axis=2))
+    return panels.join([lumps, table.select(~sliver)])
+
+
+def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: Array) -> Array:
+    """c, m and r where the tabulated weight is c lag**m exp(-r lag) with a small whole m; else m = -1."""
+    owners = np.arange(len(near))
+    x = near[:, None] + (far - near)[:, None] * np.array([0.25, 0.5, 0.75])
+    signs, logs = (part[0] for part in curves.logs(owners, x))
+    bend = np.diff(np.log(x), 2)[:, 0]
+    power = np.round(np.diff(logs, 2)[:, 0] / bend)
+    rest = logs - power[:, None] * np.log(x)
+    rate = (rest[:, 0] - rest[:, 2]) / (x[:, 2] - x[:, 0])
+    rate = np.where(np.abs(rate) * far < 1e-12, 0.0, rate)
+    factor = signs[:, 1] * np.exp(rest[:, 1] + rate * x[:, 1] - curves.shift) * scale
+    lags = (0.5 * (table.low + table.high))[:, None] + (0.5 * (table.high - table.low))[:, None] * GAUSS_NODES
+    c, m, r = (value[table.owner, None] for value in (factor, power, rate))
+    misfit = ~(np.abs(c * lags**m * np.exp(-r * lags) - table.values[0]) <= 1e-11 * np.abs(table.values[0])).all(axis=1)
+    covered = np.bincount(table.owner, table.high - table.low, len(near)) > (1 - 1e-12) * (far - near)
+    fits = (
+        covered & (np.bincount(table.owner, misfit, len(near)) == 0) & (power >= 0) & (power <= MAX_POWER) & (rate >= 0)
+    )
+    return np.where(fits[:, None], np.column_stack([factor, power, rate]), -1.0)
+
+
+def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail: bool) -> WeightTable:
+    """`keep_tail` keeps even the faintest weights, since they may multiply a very large past."""
+    curves = Curves([window.weight, *window.profiles], values, also=[values[window.near], values[window.far]])
+    owners = len(curves.rows)
+    low, high = values[window.near][curves.rows], values[window.far][curves.rows]
+    faint = 0.0 if keep_tail else tolerance**2
+    if window.far is INFINITY:
+        high = panels.extent(curves.log_size, low, curves.marks, tolerance**2)
+    faults = {
+        "reaches a negative delay: advanced arguments are not supported": np.minimum(low, high) < 0,
+        "has its limits the wrong way round": high < low,
+        "has no finite value: its weight does not die away": ~np.isfinite(high - low),
+    }
+    unusable = np.any(list(faults.values()), axis=0)
+    low, high = np.where(unusable, 0.0, low), np.where(unusable, 0.0, high)
+    peak, height = panels.find_peak(curves.log_size, low, high, curves.marks)
+    if window.normalised:
+        curves.shift = np.where(np.isfinite(height), height, 0.0)
+    fit = panels.Fit(tolerance, 1e-4 * tolerance, narrow=1e-3, droppable=faint)
+    table = panels.tabulate(curves, low, high, np.column_stack([curves.marks, peak]), fit)
+    with np.errstate(all="ignore"):
+        mass = table.masses(owners)
+        faults["has a weight that is not a finite number"] = ~np.isfinite(mass)
+        scale = np.ones(owners)
+        if window.normalised:
+            faults["has a kernel that is negative"] = (
+                np.bincount(table.owner, (table.values[0] < 0).any(axis=1), owners) > 0
+            )
+            faults["has a kernel with zero mass"] = (mass == 0) & ~unusable
+            scale = 1 / mass
+            table.values[0] *= scale[table.owner, None]
+        table = _merge_slivers(table.select((table.values[0] != 0).any(axis=1)), low, owners)
+        near, far = np.full(owners, math.inf), np.zeros(owners)
+        np.minimum.at(near, table.owner, table.low)
+        np.maximum.at(far, table.owner, table.high)
+        near = np.minimum(near, far)
+        separable = not window.body.has_state and all(
+            x in window.delayed_inputs or x.is_constant for x in window.body.leaves
+        )
+        form = _gamma_form(curves, near, far, table, scale) if separable else np.full((owners, 3), -1.0)
+        terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(curves.forms))
+    at = curves.owners
+    rows = np.column_stack([table.low, table.high, terms])
+    return WeightTable(
+        rows, table.ranges(owners)[at], form[at], near[at], far[at], {k: v[at] for k, v in faults.items()}
+    )

@@ -1,0 +1,161 @@
+"""Allocates the memory that the kernels work in."""
+
+import numpy as np
+
+from .. import limits
+from ..kernels import records
+from ..kernels.fields import WIDTH
+from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, STAGES, TERMS
+from ..language.age import OLDEST
+from ..language.interpret import Index
+from ..language.structure import Structure
+from ..native.library import kernel_address, model_functions
+from ..native.records import Packed, aligned_zeros, record_type
+from .setup import Setup
+
+FIRST_SLOTS = 64
+INFECTION_FLOOR = 1e-9
+OLDEST_AGES_FLOOR = 1e-2  # that total is a small correction, and needs few digits of its own
+
+
+def max_slots(setup: Setup) -> int:
+    system = setup.system
+    slot_bytes = 8 * WIDTH * (WIDTH * len(system.tracks) + 1 + 2 * WIDTH * len(system.windows))
+    return 1 << ((limits.RING_BYTES // slot_bytes).bit_length() - 1)
+
+
+def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
+    system, table = setup.system, setup.weights[index]
+    window, functions = system.windows[index], model_functions(system)
+    outer = [system.frame.index(node) for node in system.outer_inputs(index)]
+    return Packed(
+        records.Window,
+        profiles=len(window.profiles),
+        delayed=len(window.delayed),
+        tracks=[system.tracks.index(system.names.index(name)) for name in window.delayed],
+        outer=len(outer),
+        outer_inputs=outer,
+        body=functions[f"body{index}"],
+        body_gradient=functions[f"body_gradient{index}"],
+        panel_ranges=table.ranges[rows],
+        panels=table.panels,
+        gamma_form=table.gamma_form[rows],
+        marks=2 * WIDTH * 4,
+        recent=2 * WIDTH * WIDTH,
+    )
+
+
+def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
+    system, functions = setup.system, model_functions(setup.system)
+    variables = [
+        (
+            variable.algebraic,
+            variable.signed,
+            structure.cancels[index],
+            structure.infection[index],
+            structure.core[index],
+            OLDEST_AGES_FLOOR if variable.name == OLDEST else INFECTION_FLOOR,
+        )
+        for index, variable in enumerate(system.variables)
+    ]
+    taps = [(tap.variable, system.tracks.index(tap.variable)) for tap in system.taps]
+    return Packed(
+        records.System,
+        size=len(variables),
+        variables=np.array(variables, record_type(records.Variable)),
+        infected=system.infected,
+        tap_count=len(taps),
+        taps=np.array(taps, record_type(records.Tap)),
+        track_count=len(system.tracks),
+        track_variables=system.tracks,
+        window_count=len(system.windows),
+        windows=[_window_record(setup, index, rows) for index in range(len(system.windows))],
+        constant_count=len(system.constants),
+        frame_size=len(system.frame),
+        forced=system.forced,
+        rates=functions["rates"],
+        gradient=functions["gradient"],
+        integrate_windows=kernel_address("integrate_windows") if system.windows else 0,
+    )
+
+
+def _linear_record(setup: Setup) -> Packed:
+    system = setup.system
+    size, frame = len(system.variables), len(system.frame)
+    pairs = zip(system.windows, setup.weights, strict=True)
+    terms = sum(len(window.delayed) * int(np.diff(table.ranges).max()) for window, table in pairs)
+    return Packed(
+        records.Linear,
+        **dict.fromkeys(("state", "trial", "residual", "gross", "members", "position"), size),
+        **dict.fromkeys(("outputs", "gradient", "saved_gradient"), size * frame),
+        frame=frame,
+        lags=len(system.taps),
+        terms=np.zeros(terms, record_type(records.Term)),
+        term_data=terms * (WIDTH + records.TERM_MOMENTS),
+        matrix=2 * size * size,
+        majorant=size * size,
+        candidates=2 * records.MAX_CANDIDATES,
+    )
+
+
+def _watch_record(size: int) -> Packed:
+    crossing = records.CROSSING_HEADER + size
+    return Packed(
+        records.Watch,
+        **{name: Packed(records.Range) for name in ("whole", "loop", "epoch", "last_epoch")},
+        means=size,
+        crossings=records.CROSSINGS_KEPT * crossing,
+        baseline=crossing,
+        summary=crossing,
+    )
+
+
+def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed) -> Packed:
+    system = setup.system
+    size, taps, windows = len(system.variables), len(system.taps), len(system.windows)
+    cell = max((len(system.programs[f"body{index}"].inputs) for index in range(windows)), default=0)
+    block = Packed(
+        records.Block,
+        system=_system_record(setup, structure, rows),
+        batch=batch,
+        ring=Packed(records.Ring, wrap=-1, max_slots=max_slots(setup), cursors=taps, trial_cursors=taps),
+        linear=_linear_record(setup),
+        watches=[_watch_record(size) for _ in range(WIDTH)],
+        constants=len(system.constants),
+        lane_constants=WIDTH * len(system.constants),
+        lags=taps,
+        **dict.fromkeys(("state", "slope", "peak", "seed_floor", "floor", "area"), size),
+        **dict.fromkeys(("terms", "last_terms"), TERMS * size),
+        **dict.fromkeys(("rise", "newton_residual", "newton_column"), STAGES * size),
+        frames=2 * STAGES * len(system.frame),
+        rates=2 * STAGES * size,
+        overlaps=taps * STAGES,
+        overlap_base=2 * taps * STAGES,
+        overlap_weights=taps * STAGES * STAGES,
+        past_sums=2 * windows * STAGES,
+        cells=records.CELL_BATCH * cell,
+        cell_weights=records.CELL_BATCH,
+        cell_values=records.CELL_BATCH + cell,
+        gauss=np.append(GAUSS_NODES, GAUSS_WEIGHTS),
+        newton_matrix=(STAGES * size) ** 2,
+    )
+    pieces = int(batch["points"]["piece_count"].max())
+    resize_ring(block, max(FIRST_SLOTS, 1 << (pieces + 8).bit_length()))
+    return block
+
+
+def resize_ring(block: Packed, slots: int) -> None:
+    """Give the ring more slots. A slot's place is its number modulo the size, so repeating keeps them all."""
+    ring, system = block["ring"], block["system"]
+    slots = min(slots, int(ring["max_slots"]))
+    for name, width in (("rows", WIDTH * int(system["track_count"])), ("shifts", 1)):
+        larger = aligned_zeros(slots * width * WIDTH, np.float64)
+        if ring["wrap"] >= 0:
+            larger.reshape(-1, len(ring[name]))[:] = ring[name]
+        ring[name] = larger
+    windows = system["windows"].view(record_type(records.Window))
+    for index, window in enumerate(system.members[0]):
+        old = window["suffixes"] if ring["wrap"] >= 0 else np.zeros(2 * WIDTH * WIDTH)
+        window["suffixes"] = np.resize(old, slots * 2 * WIDTH * WIDTH)
+        windows[index] = window.data[0]
+    ring["wrap"] = slots - 1

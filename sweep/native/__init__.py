@@ -1,0 +1,1 @@
+"""Machine code: making it, caching it, loading it and passing it data."""

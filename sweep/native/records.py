@@ -1,0 +1,62 @@
+"""Builds the kernels' records from Python."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.fields import WIDTH, Complexes, Floats, Ints, LaneArray, Lanes, Record, layout
+
+_ELEMENTS: dict[object, type] = {Floats: np.float64, LaneArray: np.float64, Ints: np.int64, Complexes: np.complex128}
+_CACHE_LINE = 64
+
+
+@cache
+def record_type(record: type[Record]) -> np.dtype[Any]:
+    kinds = {Lanes: (np.float64, WIDTH), float: np.float64}
+    return np.dtype([(name, kinds.get(kind, np.int64)) for name, (_, kind) in layout(record)[0].items()])  # type: ignore[call-overload]
+
+
+def aligned_zeros(count: int, dtype: Any) -> NDArray[Any]:
+    size = count * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    offset = -raw.ctypes.data % _CACHE_LINE
+    return raw[offset : offset + size].view(dtype)
+
+
+class Packed:
+    """One record. It keeps alive the arrays and records that it points to.
+
+    A pointer field takes an array, another record, a list of records, or a length to allocate.
+    """
+
+    def __init__(self, record: type[Record], **values: Any) -> None:
+        self.kinds = {name: kind for name, (_, kind) in layout(record)[0].items()}
+        self.data = aligned_zeros(1, record_type(record))
+        self.targets: dict[str, Any] = {}
+        self.members: list[Sequence[Packed]] = []
+        for name, value in values.items():
+            self[name] = value
+
+    @property
+    def address(self) -> int:
+        return int(self.data.ctypes.data)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.targets[name] if name in self.targets else self.data[name][0]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        kind = self.kinds[name]
+        if kind in _ELEMENTS and isinstance(value, int):
+            value = aligned_zeros(value * (WIDTH if kind is LaneArray else 1), _ELEMENTS[kind])
+        elif kind in _ELEMENTS:
+            value = np.ascontiguousarray(value, _ELEMENTS[kind])
+        elif isinstance(value, list):
+            self.members.append(value)
+            value = np.frombuffer(bytearray(b"".join(member.data.tobytes() for member in value)), np.uint8)
+        if isinstance(value, Packed | np.ndarray):
+            self.targets[name] = value
+            value = value.address if isinstance(value, Packed) else value.ctypes.data
+        self.data[name] = value
