@@ -1,0 +1,96 @@
+"""Two-axis maps, of the classes or of any other variable."""
+
+from typing import Any
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+
+from ..kernels.codes import Verdict
+from ..language.operations import Array
+from .raster import Bins, make_bins, shrink, shrink_classes
+from .style import CLASS_MAP, FAINT, PENDING_HATCH, typeset
+
+MOST_CELLS = 400  # along an axis: fewer than the pixels that it gets
+DECADES_SHOWN = 12
+
+
+def _frame(ax: Axes, data: xarray.DataArray, most: int) -> list[Bins]:
+    bins = [make_bins(data[name].values, most) for name in data.dims]
+    ax.set(xlabel=typeset(str(data.dims[0])), ylabel=typeset(str(data.dims[1])))
+    ax.set(xscale="log" if bins[0].log else "linear", yscale="log" if bins[1].log else "linear")
+    return bins
+
+
+def _hatch_background(ax: Axes) -> None:
+    """It shows through wherever there is nothing to draw."""
+    style: Any = {"hatch": PENDING_HATCH, "facecolor": "white", "edgecolor": FAINT, "linewidth": 0, "zorder": 0}
+    ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, **style))
+
+
+def draw_classes(ax: Axes, data: xarray.DataArray, most: int = MOST_CELLS) -> list[Verdict]:
+    bins = _frame(ax, data, most)
+    image, present = shrink_classes(data, bins)
+    if Verdict.PENDING in present:
+        _hatch_background(ax)
+    masked = np.ma.masked_equal(image.T, Verdict.PENDING)
+    ax.pcolormesh(
+        bins[0].edges, bins[1].edges, masked, cmap=CLASS_MAP, vmin=-0.5, vmax=len(Verdict) - 0.5, rasterized=True
+    )
+    return present
+
+
+def colour_scale(values: Array, log: bool | None) -> tuple[Normalize, str]:
+    """The scale, and the end of the colour bar that stands for more than it shows."""
+    finite = values[np.isfinite(values)]
+    positive = finite[finite > 0]
+    if log is None:
+        log = len(positive) > 0 and finite.min() >= 0 and np.median(positive) < 0.01 * positive.max()
+        log = log or (len(positive) > 0 and finite.min() > 0 and positive.max() > 1e3 * positive.min())
+    if log and len(positive):
+        lowest = max(positive.min(), positive.max() * 10.0**-DECADES_SHOWN)
+        return LogNorm(lowest, positive.max()), "min" if finite.min() < lowest else "neither"
+    if len(finite) and finite.min() < 0 < finite.max():
+        from matplotlib.colors import TwoSlopeNorm
+
+        return TwoSlopeNorm(0.0, finite.min(), finite.max()), "neither"
+    return (Normalize(finite.min(), finite.max()) if len(finite) else Normalize(0, 1)), "neither"
+
+
+def colouring(values: Array, norm: Normalize) -> tuple[Array, dict[str, Any]]:
+    """The values as they are to be drawn, and the keywords to draw them with."""
+    if isinstance(norm, LogNorm):
+        values = np.maximum(values, norm.vmin or 0.0)
+    return values, {"norm": norm, "cmap": "RdBu_r" if hasattr(norm, "vcenter") else "viridis"}
+
+
+def draw_heat(axes: list[Axes], panels: list[xarray.DataArray], log: bool | None, most: int = MOST_CELLS) -> None:
+    """Panels on one colour scale. Where cells merge, the most extreme value shows."""
+    name = str(panels[0].name)
+    frames = [_frame(ax, data, most) for ax, data in zip(axes, panels, strict=True)]
+    combine = np.fmin if name.endswith("_min") else np.fmax
+    images = [shrink(data, bins, combine, np.nan) for data, bins in zip(panels, frames, strict=True)]
+    norm, extend = colour_scale(np.concatenate([image.ravel() for image in images]), log)
+    for ax, bins, image in zip(axes, frames, images, strict=True):
+        if not np.isfinite(image).all():
+            _hatch_background(ax)
+        values, style = colouring(image.T, norm)
+        mesh = ax.pcolormesh(bins[0].edges, bins[1].edges, values, rasterized=True, **style)
+    bar = axes[0].figure.colorbar(mesh, ax=axes, label=typeset(name), extend=extend)
+    if hasattr(norm, "vcenter"):
+        bar.ax.set_yscale("linear")
+
+
+def draw_boundaries(ax: Axes, curves: xarray.Dataset, x: str, y: str) -> list[Line2D]:
+    """Returns one line of each kind, for the legend."""
+    lines = {}
+    for curve in np.unique(curves["curve"]):
+        part = curves.isel(point=curves["curve"].values == curve)
+        label, style = ("Hopf curve", "-") if (part["frequency"] > 0).any() else ("epidemic threshold", "--")
+        (lines[label],) = ax.plot(
+            part[x], part[y], style, color="black", linewidth=1.2, label=label, scalex=False, scaley=False
+        )
+    return list(lines.values())

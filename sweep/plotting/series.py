@@ -1,0 +1,124 @@
+"""Pictures along one dimension: bifurcation diagrams, scatters of listed points, and time series."""
+
+import itertools
+import json
+
+import numpy as np
+import xarray
+from matplotlib.axes import Axes
+
+from ..errors import SweepError, shown, suggestion
+from ..kernels.codes import Verdict
+from ..store.variables import CLASSIFICATION
+from ..study.design import POINT
+from .maps import colour_scale, colouring
+from .raster import make_bins, shrink, shrink_classes
+from .style import CLASS_COLOURS, STATE_COLOURS, class_handle, is_logarithmic, legend_beside, plain, typeset
+
+MOST_POSITIONS = 1500
+MOST_MARKERS = 50_000  # of each class
+MOST_LEGEND_ROWS = 16
+
+
+def _positions(ax: Axes, axis: xarray.DataArray) -> tuple[list, np.ndarray]:  # type: ignore[type-arg]
+    bins = [make_bins(axis.values, MOST_POSITIONS)]
+    ax.set(xlabel=typeset(str(axis.name)), xscale="log" if bins[0].log else "linear")
+    ax.set_xlim(bins[0].edges[0], bins[0].edges[-1])
+    return bins, shrink(axis, bins, np.fmin, np.nan)
+
+
+def draw_bifurcation(ax: Axes, dataset: xarray.Dataset, dimension: str, log: bool | None) -> None:
+    """The long-run range of the infected state, over a band of colour for each class."""
+    infected = dataset.attrs["infected"]
+    bins, x = _positions(ax, dataset[dimension])
+    classes, present = shrink_classes(dataset[CLASSIFICATION], bins)
+    known = (classes >= Verdict.EXTINCT) & (classes <= Verdict.OSCILLATING)
+    low = np.where(known, shrink(dataset[f"{infected}_tail_min"], bins, np.fmin, np.nan), np.nan)
+    high = np.where(known, shrink(dataset[f"{infected}_tail_max"], bins, np.fmax, np.nan), np.nan)
+    first = 0
+    for code, run in itertools.groupby(classes):
+        last = first + len(list(run))
+        handle = class_handle(Verdict(code))
+        span = bins[0].edges[[first, last]]
+        ax.axvspan(*span, facecolor=handle.get_facecolor(), hatch=handle.get_hatch(), alpha=0.45, linewidth=0)
+        first = last
+    ax.fill_between(x, low, high, color="black", alpha=0.15, linewidth=0)
+    marker = "." if len(x) <= 60 else ""
+    ax.plot(x, low, color="black", linewidth=1.3, marker=marker)
+    handles = [*map(class_handle, present)]
+    for patch in handles:
+        patch.set_alpha(0.45)
+    lines = ax.plot(x, high, color="black", linewidth=1.3, marker=marker, label="long-run range")
+    if f"{infected}_equilibrium" in dataset:
+        unstable = dataset[f"{infected}_equilibrium"].where(dataset["growth_rate"] > 0)
+        if np.isfinite(level := shrink(unstable, bins, np.fmax, np.nan)).any():
+            lines += ax.plot(x, level, "--", color="black", linewidth=1, label="unstable equilibrium")
+    ax.set(ylabel=typeset(infected), yscale="log" if log else "linear")
+    legend_beside(ax, [*handles, *lines])
+
+
+def draw_line(ax: Axes, data: xarray.DataArray, log: bool | None) -> None:
+    bins, x = _positions(ax, data[data.dims[0]])
+    values = shrink(data, bins, np.fmin if str(data.name).endswith("_min") else np.fmax, np.nan)
+    ax.plot(x, values, color=STATE_COLOURS[0], marker="." if len(x) <= 60 else "")
+    is_log = type(colour_scale(values, log)[0]).__name__ == "LogNorm"
+    ax.set(ylabel=typeset(str(data.name)), yscale="log" if is_log else "linear")
+
+
+def scatter_columns(dataset: xarray.Dataset, variable: str, x: str | None, y: str | None) -> tuple[str, str]:
+    spare = [name for name in json.loads(dataset.attrs["swept"]) if name not in (x, y)]
+    spare.sort(key=lambda name: bool(dataset[name].min() == dataset[name].max()))
+    spare += [f"{dataset.attrs['infected']}_tail_max" if variable == CLASSIFICATION else variable]
+    chosen = x or spare.pop(0), y or spare.pop(0)
+    numeric = [
+        str(name) for name, data in dataset.variables.items() if data.dims == (POINT,) and data.dtype.kind in "if"
+    ]
+    for name in chosen:
+        if name not in numeric:
+            raise SweepError(f"cannot put {shown(name)} on an axis. {suggestion(name, numeric)}")
+    return chosen
+
+
+def draw_scatter(
+    ax: Axes, dataset: xarray.Dataset, variable: str, x: str | None, y: str | None, log: bool | None
+) -> None:
+    x, y = scatter_columns(dataset, variable, x, y)
+    across, up, values = (dataset[name].values for name in (x, y, variable))
+    size = float(np.clip(20_000 / len(values), 1.5, 40))
+    style = {"s": size, "linewidths": 0.3 if size > 8 else 0, "edgecolors": "#404040", "rasterized": len(values) > 5000}
+    if variable == CLASSIFICATION:
+        counts = np.bincount(values, minlength=len(Verdict))
+        # The rarest class is drawn last, so that it is never hidden.
+        for verdict in sorted((v for v in Verdict if counts[v]), key=lambda v: -counts[v]):
+            rows = np.flatnonzero(values == verdict)[:MOST_MARKERS]
+            ax.scatter(across[rows], up[rows], color=CLASS_COLOURS[verdict], **style)  # type: ignore[arg-type]
+        legend_beside(ax, [class_handle(verdict) for verdict in Verdict if counts[verdict]])
+    else:
+        norm, extend = colour_scale(values, log)
+        rows = np.arange(min(len(values), 4 * MOST_MARKERS))
+        colours, scale = colouring(values[rows], norm)
+        dots = ax.scatter(across[rows], up[rows], c=colours, **style, **scale)  # type: ignore[arg-type]
+        ax.figure.colorbar(dots, ax=ax, label=typeset(variable), extend=extend)
+    ax.set(xlabel=typeset(x), xscale="log" if is_logarithmic(across) else "linear")
+    ax.set(ylabel=typeset(y), yscale="log" if is_logarithmic(up) else "linear")
+
+
+def time_label(dataset: xarray.Dataset) -> str:
+    unit = dataset.attrs.get("time_unit")
+    return f"$t$ ({plain(unit)})" if unit else "$t$"
+
+
+def draw_time_series(ax: Axes, path: xarray.Dataset, variable: str | None, log: bool | None) -> None:
+    names = [variable] if variable else [str(name) for name, data in path.data_vars.items() if data.dims == ("t",)]
+    path = path.sortby("t")
+    styles = itertools.cycle(itertools.product(("-", "--", ":"), STATE_COLOURS))
+    lines = [
+        ax.plot(path["t"], path[name], dashes, color=colour, linewidth=1.2, label=typeset(name))[0]
+        for name, (dashes, colour) in zip(names, styles, strict=False)
+    ]
+    ax.set(
+        xlabel=time_label(path), ylabel=typeset(variable) if variable else "state", yscale="log" if log else "linear"
+    )
+    ax.margins(x=0)
+    columns = 1 + (len(lines) - 1) // MOST_LEGEND_ROWS
+    ax.legend(handles=lines, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0, ncols=columns)

@@ -1,0 +1,68 @@
+"""Colours, and the typesetting of names."""
+
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
+
+from ..kernels.codes import Verdict
+from ..language.operations import Array
+
+# From Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+CLASS_COLOURS = {
+    Verdict.PENDING: "#FFFFFF",
+    Verdict.EXTINCT: "#56B4E9",
+    Verdict.PERMANENT: "#F0E442",
+    Verdict.OSCILLATING: "#D55E00",
+    Verdict.UNDECIDED: "#8C8C8C",
+    Verdict.FAILED: "#000000",
+}
+CLASS_MAP = ListedColormap(list(CLASS_COLOURS.values()))
+STATE_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+PENDING_HATCH = "///"
+FAINT = "#B0B0B0"
+
+_GREEK = ["alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa", "lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"]
+_SYMBOLS = {name: f"\\{name}" for name in _GREEK} | {"lam": "\\lambda", "eps": "\\epsilon"}
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def typeset(name: str) -> str:
+    if name.startswith("log10_"):
+        return r"$\log_{10}$ " + typeset(name.removeprefix("log10_"))
+    match = re.fullmatch(r"([A-Za-z]+)(\d*)(?:_([A-Za-z0-9_]+))?", name)
+    if match is None or not (len(match[1]) == 1 or match[1] in _SYMBOLS):
+        return plain(name.replace("_", " "))
+    subscript = ",".join(filter(None, [match[2], (match[3] or "").replace("_", r"\ ")]))
+    return f"${_SYMBOLS.get(match[1], match[1])}" + (rf"_{{\mathrm{{{subscript}}}}}$" if subscript else "$")
+
+
+def is_logarithmic(values: Array) -> bool:
+    """Whether an axis's values are spread more evenly on a log scale, over a wide range."""
+    ordered = np.unique(values[:: max(1, len(values) // 10_000)])
+    if len(ordered) < 3 or ordered[0] <= 0 or ordered[-1] < 5 * ordered[0]:
+        return False
+    even = np.linspace(0, 1, len(ordered))
+
+    def unevenness(x: Array) -> float:
+        return float(np.abs((x - x[0]) / (x[-1] - x[0]) - even).max())
+
+    return unevenness(np.log(ordered)) < 0.3 * unevenness(ordered)
+
+
+def class_handle(verdict: Verdict) -> Patch:
+    hatch = PENDING_HATCH if verdict == Verdict.PENDING else None
+    return Patch(
+        facecolor=CLASS_COLOURS[verdict], edgecolor="#606060", linewidth=0.5, hatch=hatch, label=verdict.name.lower()
+    )
+
+
+def legend_beside(ax: Axes, handles: list[Any]) -> None:
+    ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1.02, 1), frameon=False, borderaxespad=0)

@@ -1,0 +1,1 @@
+"""Cuts a study into tiles and has dask compute them."""

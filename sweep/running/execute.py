@@ -1,0 +1,110 @@
+"""Carries out a study, wherever it is to run and to be kept."""
+
+import contextlib
+import sys
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..errors import SweepError, whole_number
+from ..kernels.codes import Verdict
+from ..store.attributes import identity
+from ..store.location import Location
+from ..store.reading import checked_attributes
+from ..store.variables import study_variables
+from ..study.study import Study
+from .tasks import Done, Task
+from .threads import run_on_threads, usable_cores
+from .tiling import choose_tile_shape, regions
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run. None of this changes any result."""
+
+    location: Location | None = None
+    overwrite: bool = False
+    threads: object = None
+    workers: object = None
+    client: object = None
+    tile: object = None
+    progress: bool | None = None
+
+
+@dataclass
+class Outcome:
+    counts: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(Verdict), np.int64))
+    reused: int = 0  # points found finished in the store
+    arrays: dict[str, NDArray[Any]] = field(default_factory=dict)  # only where there is no store
+
+
+def _watched() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _cluster(how: Execution, threads: int | None) -> contextlib.AbstractContextManager[Any]:
+    if how.client is None and how.workers is None:
+        return contextlib.nullcontext()
+    from .cluster import connected, local_cluster
+
+    if how.client is None:
+        return local_cluster(whole_number(how.workers, "workers", 1, 4096), threads or 1)
+    if how.workers is not None or threads is not None:
+        raise SweepError("a cluster's own workers do the work; expected neither workers nor threads beside it.")
+    return connected(how.client)
+
+
+def _allocate(study: Study) -> dict[str, NDArray[Any]]:
+    design, ages = study.design, len(study.settings.ages)
+    if design.size * (1 + ages / 16) > limits.MEMORY_POINTS:
+        raise SweepError(
+            f"{design.size:,} points are too many to keep in memory; give a store (-o on the command line)."
+        )
+    return {
+        v.name: np.empty((*design.shape, ages) if v.by_age else design.shape, v.dtype) for v in study_variables(study)
+    }
+
+
+def execute(study: Study, how: Execution) -> Outcome:
+    study_variables(study)
+    threads = None if how.threads is None else whole_number(how.threads, "threads", 1, 4096)
+    tile_shape, design = choose_tile_shape(study, how.tile), study.design
+    show = _watched() if how.progress is None else how.progress
+    outcome = Outcome(arrays={} if how.location else _allocate(study))
+    store, resuming, bar = None, False, None
+    with contextlib.ExitStack() as stack:
+        if client := stack.enter_context(_cluster(how, threads)):
+            from . import cluster
+
+            cluster.check_workers(client, show)
+        if how.location:
+            from ..store.layout import prepare
+            from ..store.tiles import TileStore
+
+            stack.enter_context(how.location.sole_writer())
+            tile_shape, resuming = prepare(how.location, study, tile_shape, how.overwrite)
+            store = TileStore(how.location, identity(checked_attributes(how.location)), tile_shape)
+            if client:
+                cluster.check_store_is_shared(client, how.location)
+        if show:
+            from tqdm import tqdm
+
+            bar = stack.enter_context(tqdm(total=design.size, unit="point", unit_scale=True, smoothing=0.05))
+
+        def finished(done: Done) -> None:
+            outcome.counts += done.counts
+            outcome.reused += int(done.counts.sum()) * done.reused
+            for name, values in (done.values or {}).items():
+                outcome.arrays[name][done.region] = values
+            if bar is not None:
+                bar.update(int(done.counts.sum()))
+
+        tasks = (Task(study.settings, at, design.part(at), store, resuming) for at in regions(design.shape, tile_shape))
+        if client:
+            cluster.run_on_cluster(tasks, client, finished)
+        else:
+            run_on_threads(tasks, threads or usable_cores(), finished)
+    return outcome

@@ -1,0 +1,50 @@
+"""Cuts a study's points into tiles."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+from ..errors import SweepError, shown, whole_number
+from ..study.design import Region
+from ..study.study import Study
+
+TILES_WANTED = 24
+MOST_TILE_POINTS = 2**22
+MOST_TILE_VALUES = 2**22  # of an age profile
+
+
+def _points_per_tile(study: Study) -> int:
+    """Enough work to dwarf the cost of writing a tile, yet little enough to keep every worker busy.
+
+    It must not depend on the machine, since a store keeps its tiles when it is resumed elsewhere.
+    """
+    settings = study.settings
+    fewest, most = (1024, 8192) if settings.t_end is None else (8192, 32768)
+    if settings.system.windows:
+        fewest, most = fewest // 16, most // 8
+    return min(max(study.design.size // TILES_WANTED, fewest), most, MOST_TILE_VALUES // max(len(settings.ages), 1))
+
+
+def choose_tile_shape(study: Study, asked: object = None) -> tuple[int, ...]:
+    shape = study.design.shape
+    if asked is not None:
+        lengths = list(asked) if isinstance(asked, Sequence) else [asked] * len(shape)
+        if len(lengths) != len(shape):
+            raise SweepError(f"tile is {shown(asked)}; expected one length for each of the {len(shape)} dimensions.")
+        chosen = tuple(min(whole_number(n, "a tile's length"), size) for n, size in zip(lengths, shape, strict=True))
+        if math.prod(chosen) > MOST_TILE_POINTS:
+            raise SweepError(f"tile is {shown(asked)}; expected at most {MOST_TILE_POINTS:,} points in one tile.")
+        return chosen
+    pieces, most = [1] * len(shape), max(_points_per_tile(study), 1)
+    while True:
+        tile = tuple(-(-size // count) for size, count in zip(shape, pieces, strict=True))
+        if math.prod(tile) <= most:
+            return tile
+        longest = tile.index(max(tile))
+        pieces[longest] += 1 + pieces[longest] // 16
+
+
+def regions(shape: Sequence[int], tile: Sequence[int]) -> Iterator[Region]:
+    starts = itertools.product(*(range(0, size, length) for size, length in zip(shape, tile, strict=True)))
+    for start in starts:
+        yield tuple(slice(at, min(at + length, size)) for at, length, size in zip(start, tile, shape, strict=True))

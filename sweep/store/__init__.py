@@ -1,0 +1,1 @@
+"""Results: their variables, and the zarr stores that hold them."""

@@ -1,0 +1,117 @@
+"""Where a store is: a folder, or an fsspec URL."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import SweepError, shown
+
+StoreInput = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Location:
+    name: str  # as the user wrote it
+    url: str  # an absolute path, so that a worker's own directory does not matter; or a URL
+    options: dict[str, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, store: StoreInput, options: Mapping[str, Any] | None = None) -> "Location":
+        if not isinstance(store, str | os.PathLike) or not os.fspath(store) or "\0" in os.fspath(store):
+            raise SweepError(f"the store is {shown(store)}; expected a path or a URL.")
+        name = os.fspath(store)
+        path = name.removeprefix("file://")
+        return cls(
+            name, name.rstrip("/") if "://" in path else str(Path(path).expanduser().resolve()), dict(options or {})
+        )
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    def file_system(self) -> tuple[Any, str]:
+        """An fsspec file system that caches no listing, and the store's path within it."""
+        import fsspec
+
+        if self.is_local:
+            return fsspec.filesystem("file"), self.url
+        try:
+            system, root = fsspec.url_to_fs(self.url, **self.options)
+        except (ImportError, ValueError, TypeError) as error:
+            raise SweepError(f"cannot use the store {self.name}: {error}") from None
+        system.invalidate_cache()
+        return system, root
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            if self.is_local:
+                return Path(self.url, key).read_bytes()
+            system, root = self.file_system()
+            return bytes(system.cat_file(f"{root}/{key}"))
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+
+    def entries(self) -> list[str]:
+        system, root = self.file_system()
+        try:
+            return [path.rstrip("/").rpartition("/")[2] for path in system.ls(root, detail=False)]
+        except FileNotFoundError:
+            return []
+
+    def remove(self, key: str) -> None:
+        if self.is_local:
+            # fsspec would take brackets in a local path for a pattern.
+            import shutil
+
+            path = Path(self.url, key)
+            shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink(missing_ok=True)
+            return
+        system, root = self.file_system()
+        with contextlib.suppress(FileNotFoundError):
+            system.rm(f"{root}/{key}", recursive=True)
+
+    def zarr_store(self, read_only: bool) -> Any:
+        from zarr.storage import FsspecStore, LocalStore
+
+        if self.is_local:
+            return LocalStore(self.url, read_only=read_only)
+        self.file_system()
+        return FsspecStore.from_url(self.url, storage_options=self.options, read_only=read_only)
+
+    @contextlib.contextmanager
+    def explained(self, action: str) -> Iterator[None]:
+        """Report a failure of the disk or the network as a `SweepError`."""
+        try:
+            yield
+        except Exception as error:
+            from_client = type(error).__module__.startswith(("botocore", "aiohttp", "gcsfs", "azure"))
+            if not (isinstance(error, OSError) or from_client):
+                raise
+            raise SweepError(f"cannot {action} {self.name}: {getattr(error, 'strerror', None) or error}.") from error
+
+    @contextlib.contextmanager
+    def sole_writer(self) -> Iterator[None]:
+        """Refuse a second writer where the file system can tell. The lock dies with its process."""
+        if not self.is_local or os.name != "posix":
+            yield
+            return
+        import fcntl
+
+        with self.explained("create"):
+            if os.path.isfile(self.url):
+                raise SweepError(f"{self.name} is a file; expected a store, or a name that is free.")
+            os.makedirs(self.url, exist_ok=True)
+            folder = os.open(self.url, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise SweepError(f"another run is writing to {self.name}; wait for it, or stop it first.") from None
+            except OSError:
+                pass  # no locks here; two writers of one study write the same bytes
+            yield
+        finally:
+            os.close(folder)

@@ -1,0 +1,58 @@
+"""Axes and ranges as they are typed: on the command line, or in a study file."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import SweepError, shown, whole_number
+from ..files.numbers import NotANumberError, read_number
+from .design import check_grid_size
+
+_FORMS = "a number, first:last:count, first:last:count:log, or a list such as 1,2,5"
+
+
+def typed_number(text: str, name: str, whole: str, forms: str = _FORMS) -> float:
+    try:
+        value = read_number(text)
+    except NotANumberError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise SweepError(f"{name} is {shown(whole)}, in which {shown(text)} is not a finite number; expected {forms}.")
+    return value
+
+
+def _spaced(name: str, text: str) -> tuple[float, float, int, bool]:
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+        raise SweepError(f"{name} is {shown(text)}; expected {_FORMS}.")
+    first, last, count = (typed_number(part, name, text) for part in parts[:3])
+    if count == 0:
+        raise SweepError(f"the axis {name}={text} is empty; expected a count of at least 1.")
+    if parts[3:] and not first * last > 0:
+        raise SweepError(f"{name} is {shown(text)}; a log axis cannot reach or cross zero.")
+    return first, last, whole_number(count, f"the count in {name}={text}", 1, limits.AXIS_VALUES), bool(parts[3:])
+
+
+def read_axes(typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Axes given as text become arrays, once the grid is known to be of a possible size."""
+    spaced = {name: _spaced(name, text) for name, text in typed.items() if isinstance(text, str) and ":" in text}
+    check_grid_size(math.prod(count for _, _, count, _ in spaced.values()))
+    axes = dict(typed)
+    for name, text in typed.items():
+        if name in spaced:
+            first, last, count, log = spaced[name]
+            axes[name] = (np.geomspace if log else np.linspace)(first, last, count)
+        elif isinstance(text, str):
+            axes[name] = [typed_number(part, name, text) for part in text.strip().removesuffix(",").split(",")]
+    return axes
+
+
+def read_range(name: str, text: str) -> list[Any]:
+    forms = "low:high or low:high:log"
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 2 or parts[2:] not in ([], ["log"]):
+        raise SweepError(f"{name} is {shown(text)}; a range to sample is written {forms}.")
+    return [*(typed_number(part, name, text, forms) for part in parts[:2]), *parts[2:]]

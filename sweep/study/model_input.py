@@ -1,0 +1,130 @@
+"""Turns the ways of naming a model, and of replacing its parts, into a `ModelSource`."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import SweepError, finite_number, shown, suggestion
+from ..files.tables import read_table
+from ..files.text import read_text
+from ..language.model import read_file, split_signature
+from ..language.parser import canonical
+from ..language.source import ModelSource, TableRows, built_in_names, built_in_text
+
+ModelInput = str | os.PathLike[str] | Mapping[str, Any]
+
+
+def as_mapping(value: object, what: str) -> dict[str, Any]:
+    if value is None:
+        return {}
+    if not (hasattr(value, "keys") and hasattr(value, "__getitem__")):
+        raise SweepError(f"{what} is {shown(value)}; expected a mapping of names to values.")
+    mapping = {}
+    for key in value.keys():  # noqa: SIM118
+        if not isinstance(key, str):
+            raise SweepError(f"{what} has the key {shown(key)}; expected a name.")
+        if canonical(key) in mapping:
+            raise SweepError(f"{what} gives {key} twice.")
+        mapping[canonical(key)] = value[key]
+    return mapping
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _find_text(model: ModelInput) -> tuple[str, str, Path]:
+    """The text, what to call it in messages, and the folder that its tables are in."""
+    if isinstance(model, Mapping):
+        import tomli_w
+
+        try:
+            return tomli_w.dumps(_plain(model)), "the model", Path()
+        except (TypeError, AttributeError, RecursionError) as error:
+            raise SweepError(f"a model's dict may hold text, numbers, lists and dicts only: {error}") from None
+    if not isinstance(model, str | os.PathLike):
+        raise SweepError(f"the model is {shown(model)}; expected a built-in's name, a path, a model's text or a dict.")
+    if isinstance(model, str) and model in built_in_names():
+        return built_in_text(model), model, Path()
+    if isinstance(model, str) and "\n" in model:
+        return model.removeprefix("\ufeff"), "the model", Path()
+    path = Path(model).expanduser()
+    if not os.path.exists(path):
+        hint = suggestion(path.stem, built_in_names(), "built-in models")
+        raise SweepError(f"unknown model {shown(str(model), 300)}: it is neither built in nor a file. {hint}")
+    return read_text(path, limits.MODEL_FILE_BYTES), path.name, path.parent
+
+
+def _table_from_file(path: Path) -> tuple[list[float], list[float], list[str]]:
+    table = read_table(path)
+    first = 1 if table.width == 3 and table.header and not table.header[0] else 0  # an unnamed index
+    if table.width - first != 2:
+        raise SweepError(f"{path} has {table.width} columns; expected two: the argument, then the value.")
+    return table.numbers(first), table.numbers(first + 1), [f"{path}, line {line}" for line, _ in table.rows]
+
+
+def function_table(source: object, what: str) -> TableRows:
+    """From a file, or from rows of two numbers."""
+    if isinstance(source, os.PathLike):
+        x, y, places = _table_from_file(Path(source))
+    else:
+        try:
+            x, y = np.array(source, dtype=float).T.tolist()
+            places = [f"{what}, row {row + 1}" for row in range(len(x))]
+        except (TypeError, ValueError):
+            raise SweepError(
+                f"{what} is {shown(source)}; expected an expression, a Path or rows of two numbers."
+            ) from None
+    if not 2 <= len(x) <= limits.FUNCTION_TABLE_ROWS:
+        raise SweepError(f"{what} has {len(x)} row(s); expected 2 to {limits.FUNCTION_TABLE_ROWS}.")
+    if x[0] > x[-1]:
+        x, y, places = x[::-1], y[::-1], places[::-1]
+    for row, place in enumerate(places):
+        finite_number(x[row], f"{place}: the argument")
+        finite_number(y[row], f"{place}: the value")
+        if row and x[row] < x[row - 1]:
+            raise SweepError(
+                f"{place}: {shown(x[row])} follows {shown(x[row - 1])}; expected the first column in order."
+            )
+    return [x, y]
+
+
+def _expression(value: object, what: str) -> str | float:
+    if callable(value):
+        raise SweepError(
+            f'{what} is a Python function; expected a number, or an expression as text such as "0.1*exp(t)".'
+        )
+    return value if isinstance(value, str) else finite_number(value, what)
+
+
+def _function(value: object, what: str) -> str | TableRows:
+    if isinstance(value, str) and value.lower().endswith((".csv", ".tsv", ".txt")):
+        raise SweepError(f"{what} is the text {shown(value)}; to read a table, pass pathlib.Path({shown(value)}).")
+    if isinstance(value, str | int | float) or callable(value):
+        return str(_expression(value, what))
+    return function_table(value, what)
+
+
+def model_source(
+    model: ModelInput, functions: object, history: object, initial: object, given: Iterable[str]
+) -> ModelSource:
+    text, origin, folder = _find_text(model)
+    replaced = {key: _function(value, f"functions {key}") for key, value in as_mapping(functions, "functions").items()}
+    names = {split_signature(key, "functions")[0] for key in replaced}
+    for key, body in read_file(text, origin).functions.items():
+        if isinstance(body, dict) and split_signature(key, f"{origin}, [functions]")[0] not in names:
+            if list(body) != ["table"]:
+                raise SweepError(f'{origin}, [functions] {key}: expected an expression, or {{ table = "file.csv" }}.')
+            replaced[key] = function_table(folder / body["table"], f"{origin}, [functions] {key}")
+    starts = (
+        {name: _expression(value, f"{what} {name}") for name, value in as_mapping(table, what).items()}
+        for what, table in (("history", history), ("initial", initial))
+    )
+    history_table, initial_table = starts
+    return ModelSource(text, origin, replaced, history_table, initial_table, tuple(sorted(given)))

@@ -1,0 +1,135 @@
+"""The one object that carries a run's settings."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.integration import DEFAULT_MAX_STEPS, Request
+from ..engine.parameters import complete
+from ..errors import SweepError, finite_number, shown, whole_number
+from ..language.interpret import Values
+from ..language.operations import Array
+from ..language.source import ModelSource
+from ..language.system import System, build_system
+from .checks import check_names, check_points, settable_names
+from .design import Design, grid, number_array
+from .model_input import ModelInput, as_mapping, model_source
+from .points import PointsInput
+
+DEFAULT_RTOL = 1e-6
+RTOL_RANGE = (1e-12, 0.1)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the points. It is plain data, small enough to travel with each task."""
+
+    source: ModelSource
+    params: dict[str, float]
+    rtol: float = DEFAULT_RTOL
+    t_end: float | None = None
+    stability: bool = False
+    max_steps: int = DEFAULT_MAX_STEPS
+    extinction_floor: float | None = None
+    ages: tuple[float, ...] = ()
+
+    @property
+    def system(self) -> System:
+        return build_system(self.source)
+
+    def given(self, columns: dict[str, Array], count: int) -> dict[str, Array]:
+        return {name: np.full(count, value) for name, value in self.params.items()} | columns
+
+    def values(self, columns: dict[str, Array], count: int) -> Values:
+        return complete(self.system, self.given(columns, count), count)
+
+    def request(self, cancelled: Callable[[], bool] = lambda: False) -> Request:
+        return Request(
+            rtol=self.rtol,
+            t_end=math.inf if self.t_end is None else self.t_end,
+            max_steps=self.max_steps,
+            extinction_floor=self.extinction_floor or 0.0,
+            stability=self.stability,
+            ages=np.array(self.ages),
+            cancelled=cancelled,
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    settings: Settings
+    design: Design
+
+
+def _positive(value: object, what: str) -> float | None:
+    if value is not None and finite_number(value, what) <= 0:
+        raise SweepError(f"{what} is {shown(value)}; expected a number above zero.")
+    return None if value is None else finite_number(value, what)
+
+
+def switch(value: object, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_ | int):
+        raise SweepError(f"{what} is {shown(value)}; expected True or False.")
+    return bool(value)
+
+
+def _rtol(value: object) -> float:
+    rtol = DEFAULT_RTOL if value is None else finite_number(value, "rtol")
+    if not RTOL_RANGE[0] <= rtol <= RTOL_RANGE[1]:
+        raise SweepError(f"rtol is {shown(rtol)}; expected a number from {RTOL_RANGE[0]:g} to {RTOL_RANGE[1]:g}.")
+    return rtol
+
+
+def _ages(given: object, system: System) -> tuple[float, ...]:
+    if given is None:
+        return ()
+    if system.age is None:
+        raise SweepError(f"ages were given, but {system.equations.name} has no age-structured state.")
+    ages = number_array(given, "ages")
+    if ages[0] < 0 or (np.diff(ages) <= 0).any():
+        raise SweepError(f"ages is {shown(given)}; expected increasing values from zero or more.")
+    return tuple(ages.tolist())
+
+
+def make_study(
+    model: ModelInput,
+    axes: object = None,
+    *,
+    params: object = None,
+    history: object = None,
+    initial: object = None,
+    functions: object = None,
+    points: object = None,
+    rtol: object = None,
+    t_end: object = None,
+    stability: object = False,
+    max_steps: object = None,
+    extinction_floor: object = None,
+    ages: object = None,
+) -> Study:
+    """Check every setting, and raise `SweepError` for the first that is wrong."""
+    fixed: dict[str, Any] = as_mapping(params, "params")
+    swept = as_mapping(axes, "axes")
+    if points is not None and swept:
+        raise SweepError("both axes and points were given; expected one or the other.")
+    listed = None if points is None else PointsInput(points)
+    source = model_source(model, functions, history, initial, [*fixed, *swept, *(listed.headers if listed else [])])
+    system = build_system(source)
+    check_names(system, [*fixed, *swept])
+    design = listed.design(settable_names(system)) if listed else grid(swept)
+    check_names(system, [*fixed, *design.values])
+    settings = Settings(
+        source=source,
+        params={name: finite_number(value, f"the parameter {name}") for name, value in fixed.items()},
+        rtol=_rtol(rtol),
+        t_end=_positive(t_end, "t_end"),
+        stability=switch(stability, "stability"),
+        max_steps=DEFAULT_MAX_STEPS if max_steps is None else whole_number(max_steps, "max_steps", 1, 10**9),
+        extinction_floor=_positive(extinction_floor, "extinction_floor"),
+        ages=_ages(ages, system),
+    )
+    check_points(system, design, settings.params)
+    return Study(settings, design)
