@@ -15,6 +15,7 @@ from .scaling import back_out_of_shift, rescale
 from .simd import larger, put, smaller, some, splat, total, where
 from .stepper import adapt, attempt, commit, commit_probe, largest_infection, shortest_step
 
+IDLE_LANES_ALLOWED = 0.8  # on average
 HUGE = 1e250
 LAST_TIME = 1e200
 MAX_FORCED_STEPS = 200
@@ -172,16 +173,30 @@ def _ring_must_grow(block: Block, crowded: Mask) -> bool:
 
 
 @kernel
+def _refill(block: Block) -> bool:
+    """Fill the free lanes, and say whether there is work left.
+
+    Neighbouring points that start together need the same sweeps at the same time, so it pays to
+    leave a lane idle for a little while, in case the others are about to finish too.
+    """
+    busy = total(block.live)
+    block.idle_since += WIDTH - busy
+    if busy > 0.0 and block.idle_since < IDLE_LANES_ALLOWED * min(block.attempts - block.last_filled, 200):
+        return True
+    block.last_filled, block.idle_since = block.attempts, 0.0
+    for lane in range(WIDTH):
+        if block.live[lane] == 0.0 and block.next_point < block.batch.count:
+            load_point(block, lane, block.next_point)
+            block.next_point += 1
+    return some(block.live > 0.0)
+
+
+@kernel
 def advance(block: Block) -> int:
     """Work through the batch until it is done or the caller is needed. Call again to go on."""
     for _ in range(block.rounds):
-        if some(block.live <= 0.0):
-            for lane in range(WIDTH):
-                if block.live[lane] == 0.0 and block.next_point < block.batch.count:
-                    load_point(block, lane, block.next_point)
-                    block.next_point += 1
-            if not some(block.live > 0.0):
-                return Pause.FINISHED.value
+        if some(block.live <= 0.0) and not _refill(block):
+            return Pause.FINISHED.value
         crowded = (block.live > 0.0) & (block.ring.head - oldest_slots(block) > block.ring.wrap - 3)
         if some(crowded) and _ring_must_grow(block, crowded):
             return Pause.RING_FULL.value

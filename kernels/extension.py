@@ -135,7 +135,11 @@ def _field(context: Any, builder: Any, record_type: RecordType, base: Any, name:
 
 @lower_getattr_generic(RecordType)
 def _get_field(context: Any, builder: Any, record_type: RecordType, base: Any, name: str) -> Any:
-    return builder.load(_field(context, builder, record_type, base, name)[0], align=8)
+    value = builder.load(_field(context, builder, record_type, base, name)[0], align=8)
+    kind = fields.layout(record_type.record)[0][name][1]
+    if record_type.record.frozen or kind not in (int, float, fields.Lanes):
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value
 
 
 @lower_setattr_generic(RecordType)

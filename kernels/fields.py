@@ -15,6 +15,9 @@ WIDTH = 8  # instances advanced by one vector instruction
 class Record:
     """A C structure, declared by a subclass's annotations and passed by address."""
 
+    # Pointers never change during a call, and in a frozen record nothing does. The compiler is told so.
+    frozen = False
+
 
 R = TypeVar("R", bound=Record)
 

@@ -61,9 +61,10 @@ def slope_at(c: Any, u: Any) -> Any:
 
 
 @inlined
-def fit_terms(block: Block, variable: int) -> None:
-    """Turn one variable's values at the stages into the coefficients of its polynomial."""
-    rise = stages_of(block.rise, variable, block.system.size)
-    block.terms[variable * TERMS] = block.state[variable] + rise[STAGES - 1]
+def fit_through(block: Block, terms: LaneArray, variable: int, values: Stages) -> None:
+    """Set a variable's terms to the polynomial through its old state and these values at the stages."""
+    old = block.state[variable]
+    rise = (values[0] - old, values[1] - old, values[2] - old, values[3] - old, values[4] - old)
+    terms[variable * TERMS] = values[STAGES - 1]
     for term in range(1, TERMS):
-        block.terms[variable * TERMS + term] = combine(TERMS_FROM_RISE, term, rise)
+        terms[variable * TERMS + term] = combine(TERMS_FROM_RISE, term, rise)

@@ -25,8 +25,10 @@ def _lagrange(points: np.ndarray) -> np.ndarray:
 
 _integrals = polynomial.polyint(_lagrange(NODES - 1), lbnd=-1)
 RISE_FROM_RATES = np.ascontiguousarray(polynomial.polyval(NODES - 1, _integrals).T)
+TERMS_FROM_RATES = np.ascontiguousarray(_integrals)
 TERMS_FROM_RISE = np.ascontiguousarray(_lagrange(np.append(-1.0, NODES - 1))[:, 1:])
 BASIS_SCALE = TERMS_FROM_RISE[-1].copy()
+START_SCALE = float(1 / np.prod(-NODES))
 
 # The polynomial's largest error is this times H times its defect at the start of the step.
 _nodal = polynomial.polyfromroots(NODES)

@@ -4,7 +4,7 @@ import math
 
 from .extension import inlined, kernel
 from .fields import Lanes, Mask
-from .polynomial import slope_at, terms_of, value_at
+from .polynomial import Terms, slope_at, terms_of, value_at
 from .records import Block, Range
 from .simd import larger, put, smaller, some, splat, times_power_of_two, where
 
@@ -12,19 +12,38 @@ LN2 = math.log(2.0)
 
 
 @inlined
-def find_turn(block: Block, accepted: Mask) -> tuple[Lanes, Lanes]:
-    """Where the step's polynomial turns, and its value there; the step's end if it does not."""
-    c = terms_of(block.terms, block.system.infected)
-    first, last = slope_at(c, -1.0), c[1]
-    turning = accepted & (((first < 0.0) & (last > 0.0)) | ((first > 0.0) & (last < 0.0)))
-    if not some(turning):
-        return splat(0.0), c[0]
-    u = last / (first - last)
-    for _ in range(3):
+def _turn_between(c: Terms, left: Lanes, left_slope: Lanes, right_slope: Lanes) -> Lanes:
+    """Where the slope is zero within the quarter of a step that starts at `left`."""
+    u = left + 0.25 * left_slope / (left_slope - right_slope)
+    for _ in range(2):
         curvature = 2.0 * c[2] + u * (6.0 * c[3] + u * (12.0 * c[4] + u * (20.0 * c[5])))
-        u = smaller(larger(u - slope_at(c, u) / curvature, -1.0), 0.0)
-    u = where(turning, u, 0.0)
-    return u, value_at(c, u)
+        u = smaller(larger(u - slope_at(c, u) / curvature, left), left + 0.25)
+    return u
+
+
+@inlined
+def find_turn(block: Block, accepted: Mask) -> tuple[Lanes, Lanes]:
+    """Where the step's polynomial last turns, and its value there; the step's end if it does not.
+
+    An earlier turn in the same step goes straight into the lane's range.
+    """
+    c = terms_of(block.terms, block.system.infected)
+    slopes = (slope_at(c, -1.0), slope_at(c, -0.75), slope_at(c, -0.5), slope_at(c, -0.25), c[1])
+    highest = larger(larger(larger(slopes[0], slopes[1]), larger(slopes[2], slopes[3])), slopes[4])
+    lowest = smaller(smaller(smaller(slopes[0], slopes[1]), smaller(slopes[2], slopes[3])), slopes[4])
+    turn, value = splat(0.0), c[0]
+    if not some(accepted & (highest > 0.0) & (lowest < 0.0)):
+        return turn, value
+    for quarter in range(4):
+        left, right = slopes[quarter], slopes[quarter + 1]
+        turning = accepted & (((left < 0.0) & (right >= 0.0)) | ((left > 0.0) & (right <= 0.0)))
+        if some(turning):
+            again = turning & (turn < 0.0)
+            block.low = where(again, smaller(value, block.low), block.low)
+            block.high = where(again, larger(value, block.high), block.high)
+            turn = where(turning, _turn_between(c, splat(0.25 * quarter - 1.0), left, right), turn)
+            value = where(turning, value_at(c, turn), value)
+    return turn, value
 
 
 @inlined

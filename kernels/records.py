@@ -16,6 +16,7 @@ MAX_POWER = 7  # of the lag, in a weight summed by recurrence
 
 
 class Variable(Record):
+    frozen = True
     algebraic: int  # its equation gives its value, not its rate of change
     signed: int
     cancels: int  # it is a difference of larger terms, so its error is measured against its peak
@@ -27,6 +28,7 @@ class Variable(Record):
 class Tap(Record):
     """One variable at one discrete delay."""
 
+    frozen = True
     variable: int
     track: int
 
@@ -38,6 +40,7 @@ class Window(Record):
     and the outer inputs, which are entries of the main frame.
     """
 
+    frozen = True
     profiles: int
     delayed: int
     tracks: Ints
@@ -56,6 +59,7 @@ class Window(Record):
 class System(Record):
     """A compiled model."""
 
+    frozen = True
     size: int
     variables: Records[Variable]
     infected: int
@@ -107,6 +111,7 @@ class Point(Record):
 
 
 class Batch(Record):
+    frozen = True
     count: int
     points: Records[Point]
     constants: Floats  # [point, constant]
@@ -233,6 +238,8 @@ class Block(Record):
     next_point: int
     attempts: int  # vector steps tried, and the lanes that were in use during them
     useful_lanes: float
+    last_filled: int  # the attempt at which lanes were last filled, and the lane-steps idle since
+    idle_since: float
 
     live: Lanes  # flags such as this one are 0 or 1
     solving: Lanes  # its stages are still being iterated
@@ -241,6 +248,7 @@ class Block(Record):
     step: Lanes
     wanted: Lanes  # the step that error control asks for
     last_step: Lanes
+    last_ideal: Lanes  # the step that the error before last asked for
     max_step: Lanes
     tolerance: Lanes
     stop: Lanes
@@ -272,11 +280,13 @@ class Block(Record):
     slope: LaneArray
     peak: LaneArray
     seed_floor: LaneArray
-    floor: LaneArray
+    floor: LaneArray  # the least size that the step's error is measured against
+    inverse_size: LaneArray
     area: LaneArray  # each variable's integral over the epoch
-    rise: LaneArray  # [stage, variable]
+    rise: LaneArray  # [stage, variable]: the unknowns of Newton's method
     terms: LaneArray  # [variable, term] of the step being tried
     last_terms: LaneArray
+    trial_terms: LaneArray  # of the stages as they stand, for the integrals
     frames: LaneArray  # [view, stage, frame entry]; view 0 is shifted and view 1 is not
     rates: LaneArray  # [view, stage, variable]
     overlaps: Ints  # [tap, stage]: whether some lane's delay ends within the step

@@ -1,7 +1,7 @@
 """The ring buffer that holds each lane's past."""
 
 from .extension import inlined, kernel
-from .fields import WIDTH, Lanes
+from .fields import WIDTH, LaneArray, Lanes
 from .polynomial import terms_of, value_at
 from .records import Block
 from .simd import from_row, load_rows, put, smaller, splat, store_rows, times_power_of_two
@@ -33,12 +33,12 @@ def read_slots(block: Block, slots: Lanes, track: int) -> tuple[Lanes, ...]:
 
 
 @inlined
-def write_head(block: Block) -> None:
+def write_head(block: Block, terms: LaneArray) -> None:
     """Put the step being tried in the head slot. It stays there only if the head moves on."""
     ring, system = block.ring, block.system
     inverse = 1.0 / block.step
     for track in range(system.track_count):
-        c = terms_of(block.terms, system.track_variables[track])
+        c = terms_of(terms, system.track_variables[track])
         columns = (block.t_new, inverse, c[0], c[1], c[2], c[3], c[4], c[5])
         store_rows(from_row(ring.rows, track * WIDTH), ring.head, ring.wrap, system.track_count * WIDTH, columns)
 

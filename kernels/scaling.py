@@ -6,7 +6,7 @@ by one power of two, the lane's shift, which changes no digit of them.
 
 from .extension import inlined, kernel
 from .fields import WIDTH, Mask
-from .radau import STAGES, TERMS
+from .radau import TERMS
 from .ranges import flush_range
 from .records import Block
 from .simd import put, some, splat, times_power_of_two
@@ -55,7 +55,7 @@ def back_out_of_shift(block: Block, live: Mask) -> Mask:
     leapt = splat(0.0) > 0.0
     for variable in range(system.size):
         if system.variables[variable].infection:
-            leapt |= abs(block.rise[(STAGES - 1) * system.size + variable]) > NO_LONGER_LINEAR
+            leapt |= abs(block.terms[variable * TERMS]) > NO_LONGER_LINEAR
     leapt &= live & (block.shift > 0.0)
     for lane in range(WIDTH):
         if leapt[lane]:

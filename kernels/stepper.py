@@ -1,9 +1,12 @@
 """One adaptive step of every lane: its length, its error, and whether it is kept."""
 
-from .collocation import iterate, iterate_newton, predict, size_of
+import math
+
+from .collocation import iterate, predict, size_of
+from .newton import iterate_newton
 from .extension import inlined
 from .fields import Lanes, Mask
-from .polynomial import fit_terms, slope_at, terms_of
+from .polynomial import slope_at, terms_of
 from .radau import ERROR_PER_DEFECT, NODES, STAGES, TERMS
 from .records import Block
 from .ring import move_tails, record_shifts, write_head
@@ -12,10 +15,11 @@ from .taps import longest_safe_step, read_taps
 
 ROUNDING = 2.0**-52
 TINY = 1e-290
-SAFETY = 0.85
+SAFETY = 0.8
+MAX_RISE_IN_IDEAL = 1.2
 MAX_GROWTH = 5.0
-MAX_CONTRACTION = 0.45  # the step is held to where iteration converges at least this fast
-STRAINED_CONTRACTION = 0.33
+AFFORDABLE_SWEEPS = 6.5  # beyond which a shorter step is cheaper
+STRAINED_CONTRACTION = 0.3
 NEWTON_TRIAL_STEPS = 12.0
 FIRST_PATIENCE = 32.0
 ALGEBRAIC_ERROR_PER_TERM = 2.0**-10
@@ -64,7 +68,8 @@ def _set_floors(block: Block) -> None:
             floor = kind.floor_share * infection + TINY
         else:
             floor = (CANCELLING_FLOOR if kind.cancels else 0.0) * peak + TINY
-        block.floor[variable] = where((peak < seed) & (block.shift <= 0.0), larger(seed, floor), floor)
+        floor = where((peak < seed) & (block.shift <= 0.0), larger(seed, floor), floor)
+        block.floor[variable] = larger(abs(block.state[variable]), floor)
 
 
 @inlined
@@ -72,14 +77,13 @@ def _estimate_error(block: Block) -> Lanes:
     """The polynomials' largest error within the step, in tolerances; NaN if any value is not finite."""
     worst = poison = splat(0.0)
     for variable in range(block.system.size):
-        fit_terms(block, variable)
         c = terms_of(block.terms, variable)
         if block.system.variables[variable].algebraic:
             error = ALGEBRAIC_ERROR_PER_TERM * abs(c[5])
         else:
             error = ERROR_PER_DEFECT * abs(slope_at(c, -1.0) - block.step * block.slope[variable])
-        worst = larger(error / size_of(block, variable), worst)
-        poison += 0.0 * error
+        worst = larger(error / size_of(block, variable, c[0]), worst)
+        poison += 0.0 * (error + c[0])
     estimate: Lanes = worst / block.tolerance + poison
     return estimate
 
@@ -101,7 +105,7 @@ def attempt(block: Block, live: Mask) -> Lanes:
         unsettled |= iterate_newton(block, live & implicit)
     error = _estimate_error(block)
     error = where(block.probing > 0.0, 0.0 * smaller(1.0, error), error)
-    return where(unsettled & (error >= 0.0), float("inf"), error)  # type: ignore[no-any-return]
+    return where(unsettled & (error >= 0.0), math.inf, error)  # type: ignore[no-any-return]
 
 
 @inlined
@@ -128,15 +132,20 @@ def _choose_solver(block: Block, stepped: Mask, strained: Mask) -> None:
 def adapt(block: Block, error: Lanes, stepped: Mask, accepted: Mask) -> None:
     """Set the length of the next attempt."""
     solved = error < 1e300
-    factor = smaller(SAFETY * rough_inverse_sixth_root(error), where(block.rejected > 0.0, 1.0, MAX_GROWTH))
-    slow = (block.implicit <= 0.0) & (block.sweeps > 2.0)
-    factor = where(slow, smaller(larger(MAX_CONTRACTION / block.contraction, 0.8), factor), factor)
-    factor = where(solved, larger(factor, 0.2), 0.4)
+    ideal = SAFETY * rough_inverse_sixth_root(error) * block.step
+    # An estimate that dips is usually just passing through zero, so the last one is heeded too.
+    factor = smaller(ideal, MAX_RISE_IN_IDEAL * block.last_ideal) / block.step
+    block.last_ideal = where(stepped & solved, ideal, block.last_ideal)
+    factor = smaller(factor, where(block.rejected > 0.0, 1.0, MAX_GROWTH))
+    affordable = larger(AFFORDABLE_SWEEPS / block.sweeps, 0.8)
+    factor = where(block.implicit <= 0.0, smaller(affordable * larger(affordable, 1.0), factor), factor)
+    factor = where(solved, larger(factor, 0.2), 0.5)
     wanted = block.step * factor
     # A step that was cut short to reach a stop says little against the longer one.
     cut_short = accepted & (block.step < 0.5 * block.wanted) & (factor > 2.0)
     block.wanted = where(stepped, where(cut_short, larger(wanted, block.wanted), wanted), block.wanted)
     block.rejected = where(stepped & ~accepted, 1.0, 0.0)
+    block.last_ideal = where(cut_short, math.inf, block.last_ideal)
     _choose_solver(block, stepped, ~solved | (block.contraction > STRAINED_CONTRACTION))
 
 
@@ -144,7 +153,7 @@ def adapt(block: Block, error: Lanes, stepped: Mask, accepted: Mask) -> None:
 def commit(block: Block, accepted: Mask) -> None:
     """Move the accepted lanes to the end of their step."""
     system, ring = block.system, block.ring
-    write_head(block)
+    write_head(block, block.terms)
     if some(block.ever_shifted > 0.0):
         record_shifts(block)
     for tap in range(system.tap_count):
@@ -167,6 +176,8 @@ def commit(block: Block, accepted: Mask) -> None:
             block.slope[variable] = where(accepted, c[1] * inverse, block.slope[variable])
         counted = accepted & (block.shift <= 0.0) if kind.infection else accepted
         block.peak[variable] = where(counted, larger(abs(c[0]), block.peak[variable]), block.peak[variable])
+        if not block.batch.classify:
+            continue
         mean = c[0] - c[1] * (1 / 2) + c[2] * (1 / 3) - c[3] * (1 / 4) + c[4] * (1 / 5) - c[5] * (1 / 6)
         block.area[variable] = where(counted, block.area[variable] + block.step * mean, block.area[variable])
 
@@ -187,5 +198,6 @@ def commit_probe(block: Block, probed: Mask) -> None:
             fastest = where(abs(state) > 0.0, larger(abs(rate / state), fastest), fastest)
     first_step = where(fastest > 1e-12, 0.5 / fastest, where(fastest > 0.0, 5e11, 1.0))
     block.wanted = where(probed & (block.t <= 0.0), first_step, block.wanted)
+    block.last_ideal = where(probed, math.inf, block.last_ideal)
     block.last_step = where(probed, 0.0, block.last_step)
     block.probing = where(probed, 0.0, block.probing)

@@ -3,7 +3,7 @@
 from .extension import inlined, kernel
 from .fields import Lanes, Mask
 from .polynomial import stages_of, value_at
-from .radau import BASIS_SCALE, NODES, STAGES
+from .radau import BASIS_SCALE, NODES, STAGES, START_SCALE
 from .records import Block
 from .ring import read_slots, shifts_at
 from .simd import smaller, some, times_power_of_two, where
@@ -25,14 +25,15 @@ def longest_safe_step(block: Block) -> Lanes:
 
 
 @inlined
-def _store_overlap_weights(block: Block, at: int, theta: Lanes, inside: Mask) -> None:
-    """The Lagrange weights of the step's own stages at the fraction `theta` of it."""
+def _store_overlap_weights(block: Block, at: int, theta: Lanes, inside: Mask) -> Lanes:
+    """The Lagrange weights of the step's stages at the fraction `theta` of it. Returns that of its start."""
     d0, d1, d2, d3, d4 = theta - NODES[0], theta - NODES[1], theta - NODES[2], theta - NODES[3], theta - 1.0
     theta01, d34 = theta * d0 * d1, d3 * d4
     theta234 = theta * d2 * d34
     weights = (theta234 * d1, theta234 * d0, theta01 * d34, theta01 * d2 * d4, theta01 * d2 * d3)
     for stage in range(STAGES):
         block.overlap_weights[at * STAGES + stage] = where(inside, weights[stage] * BASIS_SCALE[stage], 0.0)
+    return d0 * d1 * d2 * d34 * START_SCALE
 
 
 @kernel
@@ -76,8 +77,8 @@ def read_taps(block: Block, live: Mask) -> None:
             inside = (theta > 0.0) & ((time > end) | (theta > 1e-6))
             block.overlaps[at] = some(inside & live)
             if block.overlaps[at]:
-                _store_overlap_weights(block, at, theta, inside)
-                value = where(inside, block.state[system.taps[tap].variable], value)
+                start_weight = _store_overlap_weights(block, at, theta, inside)
+                value = where(inside, start_weight * block.state[system.taps[tap].variable], value)
             block.overlap_base[at] = block.frames[stage * system.frame_size + 1 + system.size + tap] = value
             if shifted:
                 _undo_shifts(block, tap, stage, slots, inside)
@@ -92,13 +93,11 @@ def update_overlapping_taps(block: Block, view: int) -> None:
         if not block.overlaps[tap * STAGES + STAGES - 1]:
             continue
         variable = system.taps[tap].variable
-        rise = stages_of(block.rise, variable, system.size)
+        y = stages_of(block.frames, view * STAGES * system.frame_size + 1 + variable, system.frame_size)
         for stage in range(STAGES):
             at = tap * STAGES + stage
             if block.overlaps[at]:
                 w = stages_of(block.overlap_weights, at * STAGES, 1)
-                change = w[0] * rise[0] + w[1] * rise[1] + w[2] * rise[2] + w[3] * rise[3] + w[4] * rise[4]
-                if view and system.variables[variable].infection:
-                    change = times_power_of_two(change, -block.shift)
+                early = block.overlap_base[view * system.tap_count * STAGES + at] + w[0] * y[0] + w[1] * y[1]
                 entry = (view * STAGES + stage) * system.frame_size + 1 + system.size + tap
-                block.frames[entry] = block.overlap_base[view * system.tap_count * STAGES + at] + change
+                block.frames[entry] = early + w[2] * y[2] + w[3] * y[3] + w[4] * y[4]

@@ -5,7 +5,7 @@ import math
 from .cells import sum_cells
 from .extension import inlined, kernel
 from .fields import WIDTH
-from .polynomial import fit_terms
+from .polynomial import fit_through, stages_of
 from .radau import STAGES
 from .records import Block
 from .recurrence import sum_past_by_recurrence
@@ -44,8 +44,9 @@ def _sum_settled_past(block: Block) -> None:
 def _add_current_step(block: Block, view: int) -> None:
     system = block.system
     for track in range(system.track_count):
-        fit_terms(block, system.track_variables[track])
-    write_head(block)
+        variable = system.track_variables[track]
+        fit_through(block, block.trial_terms, variable, stages_of(block.frames, 1 + variable, system.frame_size))
+    write_head(block, block.trial_terms)
     record_shifts(block)
     for lane in range(WIDTH):
         if block.solving[lane] == 0.0 or view >= _views_in_use(block, lane):

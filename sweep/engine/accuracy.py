@@ -13,11 +13,11 @@ from ..language.system import System
 from .integration import Request, Run, integrate
 from .setup import Setup
 
-CHECK_RATIO = 16.0  # the retrace's tolerance over the run's
-ERROR_SHARE = 0.25  # of the two runs' difference, put down to the finer one
-LEVEL_RATIO = 4.0  # between the tolerances on offer
+CHECK_RATIO = 32.0  # the retrace's tolerance over the run's
+ERROR_SHARE = 0.2  # of the two runs' difference, put down to the finer one
+LEVEL_RATIO = 3.0  # between the tolerances on offer
 FINEST_TOLERANCE = 2e-14
-CONFIRMING_LEVEL = 3  # a failure must also happen this much more finely
+CONFIRMING_LEVEL = 4  # a failure must also happen this much more finely
 CANCELLING_FLOOR = 1e-2
 DIFFERENT_OUTCOME = 1e-3
 UNDERFLOW_LOG = -700.0
@@ -31,7 +31,7 @@ class Solution:
 
 def first_tolerance(request: Request) -> float:
     # Rest and repetition are judged at fixed sizes, which a loose run could not resolve.
-    return min(0.5 * request.rtol, 1e-4) if request.t_end < math.inf else min(0.1 * request.rtol, 2e-7)
+    return min(0.4 * request.rtol, 1e-4) if request.t_end < math.inf else min(0.2 * request.rtol, 2e-7)
 
 
 def _gap(a: Array, b: Array, floor: Array | float = 0.0) -> Array:
@@ -81,20 +81,31 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
     return np.maximum(difference, final), outcome
 
 
-def _attempt(system: System, values: Values, tolerance: float, request: Request) -> tuple[Run, Array, Array]:
+def _attempt(
+    system: System, values: Values, tolerance: float, request: Request, earlier: Run | None = None
+) -> tuple[Run, Array, Array]:
+    """A run, its error, and how far its outcome is from the check's. A coarser run can serve as the check."""
     setup = Setup(system, values, tolerance, request.t_end)
     run = integrate(setup, tolerance, request)
+    points = run.points
+    failed = points["verdict"] == Verdict.FAILED
+    checked = np.zeros(values.count, bool)
+    if earlier is not None:
+        checked = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
     coarse = CHECK_RATIO * tolerance
-    if system.is_tabulated:
+    if system.is_tabulated and not checked.all():
         setup = Setup(system, values, coarse, request.t_end)
-    failed = run.points["verdict"] == Verdict.FAILED
-    setup.invalid = setup.invalid | ~(run.points["t_final"] >= 0) | failed
-    retrace = replace(request, classify=False, stability=False, ages=np.empty(0), max_steps=2 * request.max_steps)
+    setup.invalid = setup.invalid | ~(points["t_final"] >= 0) | failed | checked
+    retrace = replace(request, classify=False, stability=False, max_steps=2 * request.max_steps)
     check = integrate(setup, coarse, retrace, run)
     run.work += check.work
+    if earlier is not None:
+        check[np.flatnonzero(checked)] = earlier[checked]
     with np.errstate(all="ignore"):
         difference, outcome = _compare(system, run, check, request)
-    return run, np.where(failed, np.nan, np.maximum(ERROR_SHARE * difference, run.points["drift"])), outcome
+    # Error is about proportional to tolerance, but either run may have been lucky.
+    share = ERROR_SHARE * np.sqrt(coarse / np.fmax(check.points["tolerance"], tolerance))
+    return run, np.where(failed, np.nan, np.maximum(share * difference, points["drift"])), outcome
 
 
 def _solve(system: System, values: Values, request: Request) -> Solution:
@@ -105,7 +116,7 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
     while (wanted > 0).any():
         level = int(wanted[wanted > 0].min())
         rows = np.flatnonzero(wanted == level)
-        run, new_error, new_outcome = _attempt(system, values.take(rows), tolerance / LEVEL_RATIO**level, request)
+        run, new_error, new_outcome = _attempt(system, values.take(rows), tolerance / LEVEL_RATIO**level, request, best[rows])
         wanted[rows] = _next_levels(run, new_error, level, last_level, request)
         # A finer run that only ran out of steps or memory is no improvement.
         better = ~_was_cut_off(run) | (best.points["verdict"][rows] == Verdict.FAILED)
@@ -128,7 +139,7 @@ def _next_levels(run: Run, error: Array, level: int, last_level: int, request: R
     """The level at which to try each point again, or 0."""
     points = run.points
     with np.errstate(all="ignore"):
-        jump = np.clip(np.ceil(np.log(2 * error / request.rtol) / math.log(LEVEL_RATIO)), 1, 4)
+        jump = np.clip(np.ceil(np.log(2 * error / request.rtol) / math.log(LEVEL_RATIO)), 2, 5)
     # No tolerance makes chaos repeatable.
     irregular = (points["verdict"] == Verdict.OSCILLATING) & (points["loops"] == 0)
     wanted = np.where((error > request.rtol) & ~irregular & ~_was_cut_off(run), level + jump, 0)

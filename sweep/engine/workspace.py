@@ -50,7 +50,7 @@ def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
     variables = [
         (
             variable.algebraic,
-            variable.signed,
+            variable.signed or variable.name == OLDEST,
             structure.cancels[index],
             structure.infection[index],
             structure.core[index],
@@ -124,8 +124,8 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         constants=len(system.constants),
         lane_constants=WIDTH * len(system.constants),
         lags=taps,
-        **dict.fromkeys(("state", "slope", "peak", "seed_floor", "floor", "area"), size),
-        **dict.fromkeys(("terms", "last_terms"), TERMS * size),
+        **dict.fromkeys(("state", "slope", "peak", "seed_floor", "floor", "inverse_size", "area"), size),
+        **dict.fromkeys(("terms", "last_terms", "trial_terms"), TERMS * size),
         **dict.fromkeys(("rise", "newton_residual", "newton_column"), STAGES * size),
         frames=2 * STAGES * len(system.frame),
         rates=2 * STAGES * size,
