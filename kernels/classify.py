@@ -37,12 +37,9 @@ def _is_quiet(block: Block, lane: int) -> bool:
     for variable in range(block.system.size):
         value = abs(block.state[variable, lane])
         extent = max(block.peak[variable, lane], block.seed_floor[variable, lane])
-        moving = abs(block.last_terms[variable * TERMS + 1, lane]) > 1e-4 * value
-        if (
-            block.system.variables[variable].core
-            and moving
-            and true_state(block, lane, variable, value) > GONE * extent
-        ):
+        moving = abs(block.last_terms[variable * TERMS + 1, lane]) > 1e-4 * max(value, block.floor[variable, lane])
+        present = true_state(block, lane, variable, value) > GONE * extent
+        if block.system.variables[variable].core and moving and present:
             return False
     return True
 
@@ -89,8 +86,9 @@ def _vote_on_decay(block: Block, lane: int, mean_change: float) -> None:
     fall = watch.epoch_log - log_now
     rate = fall / (block.t[lane] - watch.epoch_start)
     steady_decay = fall > 20.0 and abs(rate - watch.decay_rate) <= 0.05 * rate
-    steady_hosts = mean_change <= 1e-10 or mean_change <= min(1e-4, 0.75 * watch.mean_change)
+    steady_hosts = mean_change <= 1e-10 or mean_change <= min(1e-4, max(watch.mean_change, watch.earlier_mean_change))
     watch.decay_votes = watch.decay_votes + 1 if steady_decay and steady_hosts else 0
+    watch.earlier_mean_change = watch.mean_change
     watch.epoch_log, watch.decay_rate, watch.mean_change = log_now, rate, mean_change
 
 
@@ -109,9 +107,9 @@ def _vote_on_irregular_swings(block: Block, lane: int) -> None:
     if watch.crossing_count < IRREGULAR_LOOPS // 4:
         watch.irregular_votes, watch.irregularity = 0, math.inf
         return
-    irregularity = best_repeat(block, watch, 0.0, 1.0)[1]
+    irregularity = best_repeat(block, watch, watch.crossing_count // 3, 0.0, 1.0)[1]
     spread = (watch.epoch.high - watch.epoch.low) / max(abs(watch.epoch.high), abs(watch.epoch.low))
-    lasting = irregularity > max(0.7 * watch.irregularity, 1e-3 * spread, 300.0 * block.tolerance[lane])
+    lasting = irregularity > max(0.75 * watch.irregularity, 1e-3 * spread, 300.0 * block.tolerance[lane])
     watch.irregular_votes = watch.irregular_votes + 1 if lasting and _same_range(watch.epoch, watch.last_epoch) else 0
     watch.irregularity = irregularity
 

@@ -86,11 +86,11 @@ def _range_change(block: Block, new: Floats, old: Floats) -> float:
 
 
 @kernel
-def _mismatch(block: Block, watch: Watch, loops: int, enough: float) -> float:
-    """How far the latest loops are from repeating those `loops` before; at least `enough` if far."""
+def _mismatch(block: Block, watch: Watch, loops: int, span: int, enough: float) -> float:
+    """How far the latest `span` loops are from repeating those `loops` before; at least `enough` if far."""
     worst = 0.0
     period = _crossing(block, watch, 0)[TIME] - _crossing(block, watch, loops)[TIME]
-    for back in range(max(loops, 2)):
+    for back in range(min(max(loops, span), loops_kept(watch) - loops)):
         new, old = _crossing(block, watch, back), _crossing(block, watch, back + loops)
         earlier = _crossing(block, watch, back + 1)[TIME] - _crossing(block, watch, back + loops + 1)[TIME]
         timing = abs(new[TIME] - old[TIME] - earlier) / period * min(1.0, swing(block, new))
@@ -101,11 +101,11 @@ def _mismatch(block: Block, watch: Watch, loops: int, enough: float) -> float:
 
 
 @kernel
-def best_repeat(block: Block, watch: Watch, good: float, hopeless: float) -> tuple[int, float]:
+def best_repeat(block: Block, watch: Watch, span: int, good: float, hopeless: float) -> tuple[int, float]:
     """The fewest loops after which the record repeats to within `good`, or 0; and the least mismatch."""
     least = hopeless
     for loops in range(1, min(MAX_LOOPS, (loops_kept(watch) - 1) // 2) + 1):
-        least = _mismatch(block, watch, loops, least)
+        least = _mismatch(block, watch, loops, span, least)
         if least <= good:
             return loops, least
     return 0, least
@@ -148,7 +148,7 @@ def settled_cycle(block: Block, lane: int) -> tuple[int, float]:
     # After many loops, what still differs is the integrator's noise, which error control removes.
     noise = block.tolerance[lane] * min(watch.crossing_count / 64, 100.0)
     tolerance = max(block.batch.cycle_tolerance, noise)
-    loops = best_repeat(block, watch, 30.0 * tolerance, 31.0 * tolerance)[0]
+    loops = best_repeat(block, watch, 2, 30.0 * tolerance, 31.0 * tolerance)[0]
     if loops == 0:
         watch.baseline_loops = 0
         return 0, 0.0

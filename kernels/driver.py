@@ -7,15 +7,17 @@ from .codes import Pause, Reason, Verdict
 from .cycles import note_crossing
 from .extension import inlined, kernel
 from .fields import WIDTH, Lanes, Mask
-from .lifecycle import FIRST_REVIEW, fail, give_up, load_point, retire, take_snapshots, wipe_infection
+from .lifecycle import fail, give_up, load_point, retire, take_snapshots, wipe_infection
 from .ranges import find_turn
 from .records import Block
 from .ring import oldest_slots
 from .scaling import back_out_of_shift, rescale
 from .simd import larger, put, smaller, some, splat, total, where
+from .stops import pass_stops
 from .stepper import adapt, attempt, commit, commit_probe, largest_infection, shortest_step
 
 IDLE_LANES_ALLOWED = 0.8  # on average
+FEWEST_STEPS_BETWEEN_REVIEWS = 16.0
 HUGE = 1e250
 LAST_TIME = 1e200
 MAX_FORCED_STEPS = 200
@@ -84,18 +86,6 @@ def _below_floor(block: Block) -> Mask:
 
 
 @kernel
-def _pass_stops(block: Block, lane: int) -> None:
-    batch, watch = block.batch, block.watches[lane]
-    first = watch.point * batch.stop_count
-    reached = block.t[lane] + 2.0 * shortest_step(block)[lane]
-    while batch.stops[first + watch.next_stop] <= reached:
-        if batch.stop_jumps[first + watch.next_stop]:
-            block.probing = put(block.probing, lane, 1.0)
-        watch.next_stop += 1
-    block.stop = put(block.stop, lane, min(batch.stops[first + watch.next_stop], batch.points[watch.point].t_end))
-
-
-@kernel
 def _attend(block: Block, lane: int) -> None:
     """Whatever is due in one lane after a step."""
     batch, t, steps = block.batch, block.t[lane], block.steps[lane]
@@ -109,10 +99,10 @@ def _attend(block: Block, lane: int) -> None:
         give_up(block, lane, Reason.STEP_LIMIT)
         return
     if t >= block.stop[lane]:
-        _pass_stops(block, lane)
+        pass_stops(block, lane)
     if steps >= block.next_review[lane] or t >= block.review_time[lane]:
         review(block, lane, False)
-        upcoming = min(steps + max(0.5 * FIRST_REVIEW, steps / 12), batch.max_steps)
+        upcoming = min(steps + max(FEWEST_STEPS_BETWEEN_REVIEWS, steps / 12), batch.max_steps)
         block.next_review = put(block.next_review, lane, upcoming)
         block.review_time = put(block.review_time, lane, 2.0 * t if point.t_end == math.inf else math.inf)
     if point.verdict != Verdict.PENDING.value and point.t_end == math.inf:

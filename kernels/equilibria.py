@@ -6,6 +6,7 @@ from .linearise import add_member, clear_members, fastest_rate, fill_matrix, lin
 from .records import Block
 from .ring import oldest_slots, slot_end, true_value
 from .scaling import true_state
+from .stepper import largest_infection
 from .winding import count_roots
 
 NEAR = 5e-6  # relative distance from an equilibrium that counts as rest
@@ -51,7 +52,7 @@ def damping_for(block: Block, time: float) -> float:
 
 @kernel
 def converge(block: Block, lane: int, time: float, iterations: int) -> bool:
-    """Take `linear.state` to an equilibrium of the members. Variables at exactly zero stay there."""
+    """Take `linear.state` to an equilibrium of the members. Those at rest at exactly zero stay there."""
     linear = block.linear
     largest = 1.0
     for _ in range(iterations):
@@ -62,7 +63,7 @@ def converge(block: Block, lane: int, time: float, iterations: int) -> bool:
         largest = 0.0
         for row in range(linear.member_count):
             variable = linear.members[row]
-            if linear.state[variable] != 0.0:
+            if linear.state[variable] != 0.0 or linear.residual[variable] != 0.0:
                 largest = max(largest, abs(linear.trial[variable] / linear.state[variable]))
                 linear.state[variable] += linear.trial[variable]
     return False
@@ -93,12 +94,23 @@ def _extent(block: Block, lane: int, variable: int) -> float:
 
 
 @kernel
+def _scale(block: Block, lane: int, variable: int, value: float) -> float:
+    """What a distance from rest is measured against: the value itself, unless that is lost in the error."""
+    kind, scale = block.system.variables[variable], abs(value)
+    if variable == block.system.infected:
+        return scale
+    if kind.infection:
+        scale = max(scale, kind.floor_share * true_state(block, lane, variable, largest_infection(block)[lane]))
+    if block.peak[variable, lane] < block.seed_floor[variable, lane]:
+        scale = max(scale, block.seed_floor[variable, lane])
+    return max(scale, (1e-2 if kind.cancels else 1e-8) * _extent(block, lane, variable))
+
+
+@kernel
 def _is_near(block: Block, lane: int, variable: int, value: float) -> bool:
     target = block.linear.state[variable]
-    if target == 0.0:
-        return abs(value) <= NEAR * _extent(block, lane, variable)
-    unrisen = block.peak[variable, lane] < block.seed_floor[variable, lane]
-    return abs(value - target) <= NEAR * max(abs(target), block.seed_floor[variable, lane] if unrisen else 0.0)
+    scale = _extent(block, lane, variable) if target == 0.0 else _scale(block, lane, variable, target)
+    return abs(value - target) <= NEAR * scale
 
 
 @kernel
@@ -135,7 +147,7 @@ def _rests(block: Block, lane: int, with_bystanders: bool) -> bool:
         # Heading for zero counts only where the dynamics are linear, so that one step nearly gets there.
         if abs(value) <= GONE * extent and abs(value + correction) <= 0.1 * abs(value) + 1e-14 * extent:
             linear.state[variable] = 0.0
-        elif abs(correction) <= 4.0 * NEAR * max(abs(value), block.seed_floor[variable, lane]):
+        elif abs(correction) <= 4.0 * NEAR * _scale(block, lane, variable, value):
             linear.state[variable] += correction
         else:
             return False

@@ -14,9 +14,11 @@ from .records import Block, Watch
 from .ring import load_history, oldest_slots, row_of, slot_end, true_value
 from .scaling import true_state
 from .simd import put, splat
+from .stops import pass_stops
 from .stepper import FIRST_PATIENCE
 
-FIRST_REVIEW = 32.0
+FIRST_REVIEW = 8.0  # steps
+CANCELLING_PEAK = 1e-3  # of the largest start: rounding in a difference is as large as its terms'
 
 
 @kernel
@@ -37,6 +39,7 @@ def _reset_watch(watch: Watch) -> None:
     watch.next_stop = watch.next_time = watch.forced_steps = watch.epochs = 0
     watch.decay_votes = watch.irregular_votes = watch.crossing_count = watch.baseline_loops = 0
     watch.epoch_start = watch.epoch_log = watch.decay_rate = watch.mean_change = 0.0
+    watch.earlier_mean_change = watch.next_repeat = 0.0
     watch.irregularity = math.inf
     clear(watch.whole)
     clear(watch.loop)
@@ -51,10 +54,15 @@ def load_point(block: Block, lane: int, index: int) -> None:
     load_parameters(block, lane, index)
     load_history(block, lane, index)
     _reset_watch(watch)
+    largest = 0.0
+    for variable in range(system.size):
+        largest = max(largest, abs(batch.start[index * system.size + variable]))
     for variable in range(system.size):
         start = batch.start[index * system.size + variable]
         block.state[variable, lane] = watch.means[variable] = start
-        block.peak[variable, lane] = abs(start)
+        kind = system.variables[variable]
+        is_balance = kind.cancels and not (kind.infection or kind.signed)
+        block.peak[variable, lane] = max(abs(start), CANCELLING_PEAK * largest if is_balance else 0.0)
         block.seed_floor[variable, lane] = batch.seed_floor[index * system.size + variable]
         block.slope[variable, lane] = block.area[variable, lane] = 0.0
         block.last_terms[variable * TERMS + 1, lane] = math.inf
@@ -72,8 +80,9 @@ def load_point(block: Block, lane: int, index: int) -> None:
     block.tolerance = put(block.tolerance, lane, point.tolerance)
     block.max_step = put(block.max_step, lane, point.max_step)
     block.reach, block.level = put(block.reach, lane, point.reach), put(block.level, lane, point.level)
-    block.stop = put(block.stop, lane, min(batch.stops[index * batch.stop_count], point.t_end))
-    block.next_review = put(block.next_review, lane, FIRST_REVIEW if batch.classify else batch.max_steps)
+    pass_stops(block, lane)
+    first_review = FIRST_REVIEW if point.t_end == math.inf else 8.0 * FIRST_REVIEW
+    block.next_review = put(block.next_review, lane, min(first_review if batch.classify else math.inf, batch.max_steps))
     block.review_time = put(block.review_time, lane, math.inf)
     block.next_output = put(block.next_output, lane, batch.times[0] if batch.time_count else math.inf)
     block.low, block.high = put(block.low, lane, math.inf), put(block.high, lane, -math.inf)
@@ -114,12 +123,14 @@ def wipe_infection(block: Block, lane: int) -> None:
     """The infection fell below the extinction floor: from here on there is none."""
     system = block.system
     flush_range(block, lane)
-    declare_extinct(block.batch.points[block.watches[lane].point])
-    if block.batch.points[block.watches[lane].point].t_end == math.inf:
+    point = block.batch.points[block.watches[lane].point]
+    declare_extinct(point)
+    point.wiped = 1
+    if point.t_end == math.inf:
         return
     for variable in range(system.size):
         if system.variables[variable].infection or variable == system.infected:
-            block.state[variable, lane] = 0.0
+            block.state[variable, lane] = block.slope[variable, lane] = 0.0
     for track in range(system.track_count):
         if system.variables[system.track_variables[track]].infection:
             for slot in range(int(oldest_slots(block)[lane]), int(block.ring.head[lane])):
@@ -128,7 +139,7 @@ def wipe_infection(block: Block, lane: int) -> None:
     for window in range(system.window_count):
         for view in range(2):
             system.windows[window].marks[(view * WIDTH + lane) * 4] = -1
-    block.probing = put(block.probing, lane, 1.0)
+    block.probing, block.last_step = put(block.probing, lane, 1.0), put(block.last_step, lane, 0.0)
     block.last_present = put(block.last_present, lane, math.inf)
 
 

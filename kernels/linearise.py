@@ -235,9 +235,10 @@ def fastest_rate(block: Block) -> float:
     fastest = 0.0
     for row in range(linear.member_count):
         variable = linear.members[row]
-        if not system.variables[variable].algebraic:
+        kind = system.variables[variable]
+        if not kind.algebraic:
             fastest = max(fastest, abs(linear.gradient[variable * system.frame_size + 1 + variable]))
-            if linear.state[variable] != 0.0 and not system.variables[variable].cancels:
+            if linear.state[variable] != 0.0 and not (kind.cancels or kind.signed):
                 fastest = max(fastest, linear.gross[variable] / abs(linear.state[variable]))
     for tap in range(system.tap_count):
         variable = system.taps[tap].variable

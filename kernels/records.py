@@ -63,6 +63,7 @@ class System(Record):
     size: int
     variables: Records[Variable]
     infected: int
+    oldest: int  # the variable that holds all beyond an age grid, or -1
     tap_count: int
     taps: Records[Tap]
     track_count: int  # variables whose past is kept
@@ -83,6 +84,7 @@ class Point(Record):
     tolerance: float
     t_end: float
     max_step: float
+    repeat_period: float
     last_event: float  # the model itself changes until this time
     reach: float  # the longest lag read by an integral or a snapshot
     incubation: float  # the longest lag at which past infection causes new infection
@@ -93,6 +95,7 @@ class Point(Record):
 
     verdict: int
     reason: int
+    wiped: int  # by the extinction floor
     steps: int
     t_final: float
     low: float
@@ -121,6 +124,8 @@ class Batch(Record):
     stop_count: int
     stops: Floats  # [point, stop]: times that a step must land on, ascending, the last infinite
     stop_jumps: Ints  # [point, stop]: whether the rates may jump there
+    repeat_count: int
+    repeats: Floats  # [point, repeat]: jumps that recur, as ascending times within one `repeat_period`
     pieces: Floats  # [piece, track, 8]: the history before t = 0, as rows of the ring
     classify: int
     find_invasion: int
@@ -167,6 +172,7 @@ class Watch(Record):
 
     point: int
     next_stop: int
+    next_repeat: float
     next_time: int
     forced_steps: int
     whole: Range
@@ -178,6 +184,7 @@ class Watch(Record):
     epoch_log: float  # ln I when the epoch began
     decay_rate: float
     mean_change: float
+    earlier_mean_change: float
     decay_votes: int
     irregularity: float
     irregular_votes: int
@@ -207,6 +214,7 @@ class Linear(Record):
 
     state: Floats
     trial: Floats
+    saved_state: Floats
     frame: LaneArray
     outputs: LaneArray
     residual: Floats
@@ -222,6 +230,7 @@ class Linear(Record):
     position: Ints  # of each variable among the members, or -1
     matrix: Complexes  # [member, 2 * member]
     majorant: Floats  # [member, member]
+    last_frequency: float  # where the last count of roots ended
     candidate_count: int
     candidates: Complexes
 

@@ -2,7 +2,7 @@
 
 import math
 
-from .codes import Pause
+from .codes import Pause, Verdict
 from .equilibria import (
     add_relaxing_bystanders,
     choose_core,
@@ -20,6 +20,7 @@ from .rightmost import rightmost_root
 
 LANE = 0
 LATE = 1e30  # a time after every switch
+START_SIZES = (1e-3, 1.0, 1e3, 1e7, 1e11)  # times the infection's peak
 VANISHED = 1e-13  # of its extent
 
 
@@ -59,24 +60,31 @@ def _guarded_newton(block: Block, index: int, time: float, deflated: bool) -> bo
 
 @kernel
 def _find_endemic(block: Block, index: int, time: float) -> bool:
-    """First from where the run ended up, so that the equilibrium that it reached is the one found."""
-    system, batch, linear = block.system, block.batch, block.linear
-    for attempt in range(6):
+    """The one that the run reached or circled. Failing that, the one with the most infection."""
+    system, batch, linear, point = block.system, block.batch, block.linear, block.batch.points[index]
+    most = VANISHED * _extent(block, index, system.infected)
+    found = False
+    for attempt in range(2 if point.verdict == Verdict.EXTINCT.value else 0, 2 + len(START_SIZES)):
         for variable in range(system.size):
-            at, extent = index * system.size + variable, _extent(block, index, variable)
-            guess = batch.final[at] if math.isnan(batch.points[index].period) else batch.typical[at]
-            if attempt == 1:
-                guess = batch.typical[at]
-            elif attempt > 1:
-                guess = extent
-                if system.variables[variable].infection:
-                    guess *= (1.0, 1e-3, 1e3, 1e7)[attempt - 2]
-            linear.state[variable] = guess if math.isfinite(guess) else extent
+            at, guess = index * system.size + variable, _extent(block, index, variable)
+            if attempt < 2:
+                guess = batch.typical[at] if attempt or point.verdict == Verdict.OSCILLATING.value else batch.final[at]
+            elif system.variables[variable].infection:
+                guess *= START_SIZES[attempt - 2]
+            linear.state[variable] = guess
         choose_core(block, True, True)
-        deflated = attempt > 1 and system.variables[system.infected].infection != 0
-        if _guarded_newton(block, index, time, deflated) and linear.state[system.infected] != 0.0:
-            return True
-    return False
+        deflated = attempt >= 2 and system.variables[system.infected].infection != 0
+        if _guarded_newton(block, index, time, deflated) and abs(linear.state[system.infected]) > most:
+            if attempt < 2:
+                return True
+            found, most = True, abs(linear.state[system.infected])
+            for variable in range(system.size):
+                linear.saved_state[variable] = linear.state[variable]
+    if found:
+        for variable in range(system.size):
+            linear.state[variable] = linear.saved_state[variable]
+        linearise(block, LANE, time)
+    return found
 
 
 @kernel

@@ -81,7 +81,7 @@ def diagonal_dominates(block: Block, line: float, frequency: float) -> bool:
 
 
 @kernel
-def _longest_lag(block: Block, line: float) -> float:
+def longest_lag(block: Block, line: float) -> float:
     """The longest lag with any weight on the line: it sets how fast the phase can ripple."""
     linear = block.linear
     longest = 0.0
@@ -145,11 +145,11 @@ def count_roots(block: Block, line: float) -> int:
     block.linear.candidate_count = 0
     if block.linear.member_count == 0:
         return 0
-    ripple = _longest_lag(block, line) / 1.2
+    ripple = longest_lag(block, line) / 1.2
     frequency = turn = 0.0
     direction, slope = determinant(block, complex(line, 0.0))
     nearness, approaching, caution = abs(slope), True, 1.0
-    for _ in range(MAX_EVALUATIONS):
+    for _ in range(MAX_EVALUATIONS // (1 + block.linear.term_count // 4)):
         if diagonal_dominates(block, line, frequency):
             break
         advance = caution / max(nearness, ripple, 1.0 / (frequency + 1e30 * abs(line) + 1e-100))
@@ -171,5 +171,6 @@ def count_roots(block: Block, line: float) -> int:
         return UNKNOWN
     if approaching:
         _offer_candidate(block, complex(line, frequency) - reciprocal(slope))
+    block.linear.last_frequency = frequency
     roots = -(turn + _remaining_turn(block, complex(line, frequency), direction)) / math.pi
     return int(roots + 0.5) if roots > -0.5 else UNKNOWN

@@ -69,10 +69,9 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
         phase_matters = (a["loops"] > 0) & (request.t_end < math.inf)
         final = np.where(swinging, np.maximum(cycle, np.where(phase_matters, final, 0.0)), final)
         outcome = np.where(swinging, cycle, outcome)
-    if request.extinction_floor:
-        # The moment of falling through the floor is only known to within a step.
-        wiped = a["verdict"] == Verdict.EXTINCT
-        difference = np.where(wiped & (request.t_end < math.inf), _gap(a["high"], b["high"]), difference)
+    # The moment of falling through the extinction floor is known only to within a step.
+    wiped = a["wiped"] > 0
+    difference, final = np.where(wiped, _gap(a["high"], b["high"]), difference), np.where(wiped, 0.0, final)
     if len(request.times):
         unrisen = np.maximum.accumulate(np.abs(run.path), axis=1) < run.seed_floor[:, None]
         path_floor = np.maximum(floor[:, None], np.where(unrisen, run.seed_floor[:, None], 0.0))

@@ -21,9 +21,7 @@ def _extent(function: Node, values: Values, share: float) -> Array:
 def _is_negative(function: Node, values: Values, oldest: Array) -> NDArray[np.bool_]:
     curves = Curves([function], values, also=[oldest])
     end = oldest[curves.rows]
-    table = panels.tabulate(curves, np.zeros(len(end)), end, curves.marks, panels.Fit(1e-4, 1e-6))
-    negative: NDArray[np.bool_] = np.bincount(table.owner, (table.values[0] < 0).any(axis=1), len(end)) > 0
-    return negative[curves.owners]
+    return panels.is_negative(curves, np.zeros(len(end)), end, curves.marks)[curves.owners]
 
 
 def _age_at_hazard(curves: Curves, goal: Array, beyond: Array) -> Array:

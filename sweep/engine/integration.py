@@ -104,6 +104,8 @@ def _block(setup: Setup, structure: Structure, rows: Index, run: Run, request: R
         stop_count=setup.stops.shape[1],
         stops=setup.stops[rows],
         stop_jumps=setup.stop_jumps[rows],
+        repeat_count=setup.repeats.shape[1],
+        repeats=setup.repeats[rows],
         pieces=setup.pieces,
         classify=request.classify,
         find_invasion=request.find_invasion,
@@ -154,6 +156,7 @@ def integrate(setup: Setup, tolerance: float, request: Request, retrace: Run | N
         points["tolerance"], points["t_end"], points["drift"] = tolerance, request.t_end, 0.0
         points["max_step"], points["last_event"] = setup.max_step[rows], setup.last_event[rows]
         points["reach"] = np.maximum(setup.reach[rows], request.ages.max(initial=0.0))
+        points["repeat_period"] = setup.repeat_period[rows]
         points["incubation"] = setup.incubation(structure)[rows]
         points["first_piece"], points["piece_count"] = setup.piece_ranges[rows, 0], pieces[rows]
         if retrace is not None:

@@ -13,6 +13,7 @@ from ..language.system import System
 from .ages import with_age_grid
 from .past import history_pieces
 from .stops import stop_times
+from .switches import common_period, flip_times
 from .weights import tabulate_window
 
 SEED_SHARE = 1e-7  # of the starting infection: the scale of a variable that starts from nothing
@@ -61,6 +62,11 @@ class Setup:
     def _find_stops(self) -> None:
         system, values = self.system, self.values
         switches, pulses = values.columns(system.switch_times), values.columns(system.pulse_times)
+        self.repeat_period = common_period(values.columns(system.frequencies))
+        curved = system.curved_switches
+        switches = np.column_stack([switches, *(flip_times(node, values, None) for node, waves in curved if not waves)])
+        repeating = (flip_times(node, values, self.repeat_period) for node, waves in curved if waves)
+        self.repeats = np.sort(np.column_stack([np.empty((self.count, 0)), *repeating]), axis=1)
         echoing = [values.columns(dict.fromkeys(tap.lag for tap in system.taps if tap.lag is not OLDEST_AGE))]
         for window, table in zip(system.windows, self.weights, strict=True):
             corners = [c for c in switch_points([window.weight, *window.profiles], LAG) if c.is_constant]

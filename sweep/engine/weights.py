@@ -89,9 +89,7 @@ def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail:
         faults["has a weight that is not a finite number"] = ~np.isfinite(mass)
         scale = np.ones(owners)
         if window.normalised:
-            faults["has a kernel that is negative"] = (
-                np.bincount(table.owner, (table.values[0] < 0).any(axis=1), owners) > 0
-            )
+            faults["has a kernel that is negative"] = panels.is_negative(curves, low, high, curves.marks) & ~unusable
             faults["has a kernel with zero mass"] = (mass == 0) & ~unusable
             scale = 1 / mass
             table.values[0] *= scale[table.owner, None]

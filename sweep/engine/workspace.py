@@ -64,6 +64,7 @@ def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
         size=len(variables),
         variables=np.array(variables, record_type(records.Variable)),
         infected=system.infected,
+        oldest=system.names.index(OLDEST) if system.age else -1,
         tap_count=len(taps),
         taps=np.array(taps, record_type(records.Tap)),
         track_count=len(system.tracks),
@@ -86,7 +87,7 @@ def _linear_record(setup: Setup) -> Packed:
     terms = sum(len(window.delayed) * int(np.diff(table.ranges).max()) for window, table in pairs)
     return Packed(
         records.Linear,
-        **dict.fromkeys(("state", "trial", "residual", "gross", "members", "position"), size),
+        **dict.fromkeys(("state", "trial", "saved_state", "residual", "gross", "members", "position"), size),
         **dict.fromkeys(("outputs", "gradient", "saved_gradient"), size * frame),
         frame=frame,
         lags=len(system.taps),

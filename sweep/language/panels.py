@@ -178,6 +178,15 @@ def find_peak(log_size: Sampler, low: Array, high: Array, marks: Array) -> tuple
     return place, height
 
 
+def is_negative(sample: Sampler, low: Array, high: Array, marks: Array) -> NDArray[np.bool_]:
+    """Whether each owner's first function is seen below zero: on a fine grid, near the ends, or by a mark."""
+    near_end = 2.0 ** -np.arange(8, 40, 4)
+    grid = low[:, None] + (high - low)[:, None] * np.concatenate([near_end, np.arange(1, 128) / 128, 1 - near_end])
+    edges = _edges(low, high, marks)
+    beside = [edges[:, :-1] + share * np.diff(edges) for share in (1e-6, 1 - 1e-6)]
+    return (sample(np.arange(len(low)), np.column_stack([grid, *beside]))[0] < 0).any(axis=1)
+
+
 def extent(log_size: Sampler, low: Array, marks: Array, share: float) -> Array:
     """Where each owner's function has no more than about `share` of its mass still to come; else infinity."""
     start = np.maximum(low, np.nan_to_num(marks, nan=-np.inf, posinf=-np.inf).max(axis=1, initial=-np.inf))

@@ -12,7 +12,7 @@ from typing import Protocol
 
 from .. import limits
 from ..errors import SweepError
-from .nodes import Node, apply, number
+from .nodes import ZERO, Node, apply, number
 
 NAME = r"[^\W\d]\w*"
 _TOKEN = re.compile(rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({NAME})|(\*\*|\S))")
@@ -158,6 +158,8 @@ def build(syntax: Syntax, source: Source, names: Names, local: dict[str, Node]) 
         if syntax.kind == "chain":
             result = parts[0]
             for operator, part in zip(syntax.operators, parts[1:], strict=True):
+                if operator == "div" and part.op == "integral" and part.args[0] is ZERO:
+                    raise SweepError("this divides by the integral of a kernel with zero mass.")
                 result = apply(operator, result, part)
         elif syntax.kind == "number":
             result = number(float(syntax.text))

@@ -171,7 +171,7 @@ class Scope:
         if any(end.has_state for end in ends):
             raise SweepError("the limits of an integral hold a state: state-dependent delays are not supported.")
         integrand = build(body, source, self, {**local, name.text: variable})
-        if variable not in integrand.leaves and not endless:
+        if variable not in integrand.leaves and not (endless or ends[1].is_constant):
             return integrand * (ends[1] - ends[0])
         result = make("integral", integrand, *ends, value=variable)
         depths: dict[Node, int] = {}

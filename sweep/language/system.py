@@ -152,6 +152,18 @@ class System:
         return [time for time in switch_points([*self.rates, *self.bodies], TIME) if time.is_constant]
 
     @cached_property
+    def curved_switches(self) -> list[tuple[Node, bool]]:
+        """Switches in time that have no such formula: each argument, and whether t enters it only through waves."""
+        arguments = [a for node in walk([*self.rates, *self.bodies]) for a in switch_arguments(node)]
+        timed = [a for a in dict.fromkeys(arguments) if {x for x in a.leaves if x.op != "parameter"} == {TIME}]
+        slopes = affine_parts(timed, TIME)
+
+        def is_wave(node: Node) -> bool:
+            return node.op in ("sin", "cos") and node.args[0] in slopes
+
+        return [(a, TIME not in set(walk([a], is_wave))) for a in timed if a not in slopes]
+
+    @cached_property
     def pulse_times(self) -> list[Node]:
         return [time for time in centres(self.rates, TIME) if time.is_constant]
 

@@ -63,6 +63,7 @@ def _create(location: Location, study: Study, tile_shape: tuple[int, ...]) -> No
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        warnings.filterwarnings("ignore", "Object at .* is not recognized")  # a user's own file beside the arrays
         zarr.consolidate_metadata(store)
 
 
