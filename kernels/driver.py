@@ -13,8 +13,8 @@ from .records import Block
 from .ring import oldest_slots
 from .scaling import back_out_of_shift, rescale
 from .simd import larger, put, smaller, some, splat, total, where
-from .stops import pass_stops
 from .stepper import adapt, attempt, commit, commit_probe, largest_infection, shortest_step
+from .stops import pass_stops
 
 IDLE_LANES_ALLOWED = 0.8  # on average
 FEWEST_STEPS_BETWEEN_REVIEWS = 16.0

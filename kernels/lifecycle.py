@@ -14,8 +14,8 @@ from .records import Block, Watch
 from .ring import load_history, oldest_slots, row_of, slot_end, true_value
 from .scaling import true_state
 from .simd import put, splat
-from .stops import pass_stops
 from .stepper import FIRST_PATIENCE
+from .stops import pass_stops
 
 FIRST_REVIEW = 8.0  # steps
 CANCELLING_PEAK = 1e-3  # of the largest start: rounding in a difference is as large as its terms'

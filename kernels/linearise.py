@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, Lanes
 from .panels import panel_row, profile_at
@@ -10,6 +12,8 @@ from .records import TERM_MOMENTS, Block, Linear, Window
 from .simd import call, from_index, from_row, splat, total
 
 TERM_SIZE = WIDTH + TERM_MOMENTS
+# The integral of x**(order + power)/order! over [-1, 1], where that power is even.
+_MOMENTS = np.array([[2 / (k + p + 1) / math.factorial(k) for p in range(WIDTH)] for k in range(TERM_MOMENTS)])
 
 
 @kernel
@@ -25,13 +29,11 @@ def _add_term(linear: Linear, window: int, variable: int, panel: Floats, values:
         data[power] = 0.0
         for node in range(WIDTH):
             data[power] += TERMS_FROM_GAUSS[power, node] * values[node]
-    inverse_factorial = 1.0
     for order in range(TERM_MOMENTS):
         moment = 0.0
         for power in range(order % 2, WIDTH, 2):
-            moment += data[power] * 2.0 / (order + power + 1)
-        data[WIDTH + order] = moment * inverse_factorial
-        inverse_factorial /= order + 1
+            moment += data[power] * _MOMENTS[order, power]
+        data[WIDTH + order] = moment
 
 
 @kernel

@@ -47,7 +47,7 @@ def _guarded_newton(block: Block, index: int, time: float, deflated: bool) -> bo
             if not system.variables[variable].signed:
                 new = max(new, 0.05 * old)
             if abs(new) < VANISHED * extent and abs(new) <= 0.5 * abs(old):
-                if deflated and variable == system.infected:
+                if variable == system.infected and old != 0.0:
                     return False
                 new = 0.0
             linear.state[variable] = new

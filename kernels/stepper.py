@@ -3,9 +3,9 @@
 import math
 
 from .collocation import iterate, predict, size_of
-from .newton import iterate_newton
 from .extension import inlined
 from .fields import Lanes, Mask
+from .newton import iterate_newton
 from .polynomial import slope_at, terms_of
 from .radau import ERROR_PER_DEFECT, NODES, STAGES, TERMS
 from .records import Block

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import xarray
 
 MOST_LINES = 512  # of each axis; a finer grid is thinned
-FEWEST_SAMPLES = 64  # along each axis; a coarser grid is searched between its lines too
+FEWEST_SAMPLES = 32  # along each axis; a coarser grid is searched between its lines too
 SCOUTING_STEPS = 40  # of each trajectory, to give Newton's method a start of the right size
 TOLERANCE = 1e-9
 BATCH = 1024

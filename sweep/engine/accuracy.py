@@ -115,7 +115,9 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
     while (wanted > 0).any():
         level = int(wanted[wanted > 0].min())
         rows = np.flatnonzero(wanted == level)
-        run, new_error, new_outcome = _attempt(system, values.take(rows), tolerance / LEVEL_RATIO**level, request, best[rows])
+        run, new_error, new_outcome = _attempt(
+            system, values.take(rows), tolerance / LEVEL_RATIO**level, request, best[rows]
+        )
         wanted[rows] = _next_levels(run, new_error, level, last_level, request)
         # A finer run that only ran out of steps or memory is no improvement.
         better = ~_was_cut_off(run) | (best.points["verdict"][rows] == Verdict.FAILED)

@@ -38,7 +38,7 @@ class Setup:
         for index, variable in enumerate(system.variables):
             if not (variable.signed or variable.hidden):
                 fault = f"{variable.name} starts below zero (if it may, list it under `signed`)"
-                self.faults[fault] = self.start[:, index] < 0
+                self.faults[fault] = (self.start[:, index] < 0) & np.isfinite(self.start[:, index])
         self.weights = [tabulate_window(w, values, tolerance, system.age is not None) for w in system.windows]
         for table in self.weights:
             for fault, points in table.faults.items():

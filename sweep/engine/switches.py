@@ -44,7 +44,9 @@ def flip_times(argument: Node, values: Values, period: Array | None) -> Array:
     flips = np.full((count, MOST_FLIPS), math.inf)
     for first in range(0, count, _OWNERS_AT_ONCE):
         owners = np.arange(first, min(first + _OWNERS_AT_ONCE, count))
-        times = np.tile(_ALL_TIME, (len(owners), 1)) if period is None else period[curves.rows[owners], None] * _ONE_PERIOD
+        times = (
+            np.tile(_ALL_TIME, (len(owners), 1)) if period is None else period[curves.rows[owners], None] * _ONE_PERIOD
+        )
         with np.errstate(all="ignore"):
             owner, low, high = _brackets(curves, owners, times)
         if not len(owner):

@@ -1,9 +1,11 @@
 """Runs tasks on a `distributed` cluster."""
 
 import contextlib
+import dataclasses
 import hashlib
 import itertools
 import logging
+import signal
 import sys
 import time
 import uuid
@@ -22,6 +24,7 @@ from .tasks import Done, Task, perform
 
 TASKS_PER_THREAD = 3
 CONNECT_SECONDS = 10
+GATHER_SECONDS = 5.0
 _LOOPBACK = "127.0.0.1"
 
 
@@ -35,24 +38,42 @@ def package_identity() -> str:
 
 
 @contextlib.contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """Threads and processes started here inherit a blocked SIGINT, so that only we answer Ctrl-C."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextlib.contextmanager
 def local_cluster(workers: int, threads: int) -> Iterator[distributed.Client]:
     import dask
 
     # Workers hold no data, so dask's warnings and pauses over their memory would only get in the way.
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-    with dask.config.set(quiet):
-        cluster = distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=threads,
-            processes=True,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            memory_limit=0,
-            silence_logs=logging.CRITICAL,
-        )
-        with cluster, distributed.Client(cluster, set_as_default=False) as client:
-            yield client
+    with dask.config.set(quiet), contextlib.ExitStack() as stack:
+        with _deaf_to_ctrl_c():
+            cluster = stack.enter_context(
+                distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=threads,
+                    processes=True,
+                    host=_LOOPBACK,
+                    dashboard_address=f"{_LOOPBACK}:0",
+                    scheduler_kwargs={"dashboard": False},
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
 
 
 @contextlib.contextmanager
@@ -131,21 +152,30 @@ def _perform_on_worker(task: Task, identity: str) -> Done:
 def run_on_cluster(tasks: Iterator[Task], client: distributed.Client, finished: Callable[[Done], None]) -> None:
     """Only a few tasks for each thread exist at a time, so nobody's memory grows with the grid."""
     running: Any = distributed.as_completed(loop=client.loop)
-    futures: set[Any] = set()
-    window, counted = 0, -float("inf")
+    futures: dict[Any, Task] = {}
+    window, counted, patience = 0, -float("inf"), GATHER_SECONDS
+
+    def submit(task: Task) -> None:
+        future = client.submit(_perform_on_worker, task, package_identity(), key=f"tile-{uuid.uuid4().hex}", retries=1)
+        futures[future] = task
+        running.add(future)
+
     try:
         while True:
             if time.monotonic() > counted + 2:
                 window, counted = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1), time.monotonic()
             for task in itertools.islice(tasks, max(window - len(futures), 0)):
-                key = f"tile-{uuid.uuid4().hex}"
-                futures.add(future := client.submit(_perform_on_worker, task, package_identity(), key=key, retries=1))
-                running.add(future)
+                submit(task)
             if not futures:
                 return
             future = next(running)
-            finished(future.result())
-            futures.remove(future)
+            try:
+                finished(future.result(timeout=patience))
+            except TimeoutError:
+                # A worker died holding the answer, and dask can then wait for it for ever.
+                submit(dataclasses.replace(futures[future], resuming=True))
+                patience *= 1.5
+            del futures[future]
             future.release()
     except distributed.KilledWorker:
         raise SweepError("workers keep dying on one tile, perhaps for lack of memory. Run again to resume.") from None

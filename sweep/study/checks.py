@@ -107,7 +107,9 @@ def _check_trial_points(system: System, given: dict[str, Array], count: int) -> 
     if unmet.all() and solved:
         # A faulty function is the likelier cause, and shows with any value of the parameter.
         _check_trial_points(system, {key: column for key, column in given.items() if key != "R0"}, count)
-        raise SweepError(f"{name}: no value of {solved} gives this R0{_place(given, 0)}. R0 must be finite, and depend on {solved}.")
+        raise SweepError(
+            f"{name}: no value of {solved} gives this R0{_place(given, 0)}. R0 must be finite, and depend on {solved}."
+        )
     for fault, points in setup.faults.items():
         if (points & ~unmet).any():
             raise SweepError(f"{name}: {fault}{_place(given, int((points & ~unmet).argmax()))}.")
