@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: map test lint bench peers clean
+
+map: $(VENV)/.has-base
+	$(BIN)/sweep run sirs-immunity R0=0.5:5:256 h=0:200:256 -o map.zarr --plot map.png --progress
+
+test: $(VENV)/.has-test
+	$(BIN)/python -m pytest -q -n 2 $(TESTS)
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.has-bench
+	$(BIN)/asv machine --yes
+	$(BIN)/asv run --python=same --show-stderr $(ASV)
+
+peers: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks.peers
+
+clean:
+	rm -rf $(VENV) .asv build dist *.egg-info
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter base,$*),,[$*])'
+	@touch $@

@@ -1,0 +1,118 @@
+"""Values along the way, against references, exact solutions and other solvers."""
+
+import numpy as np
+import pytest
+from helpers import REFERENCE, cases, model, script
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+import sweep
+
+slow_solver = script("examples/papers/slow_solver.py")
+every_case = pytest.mark.parametrize("case", cases("trajectories"), ids=lambda case: case["id"])
+both_tolerances = pytest.mark.parametrize("rtol", [1e-6, 1e-8])
+
+
+def settings(case):
+    return {key: case.get(key) for key in ("params", "history", "functions")}
+
+
+@every_case
+@both_tolerances
+def test_simulate_meets_the_reference(case, rtol):
+    path = sweep.simulate(case["model"], case["t"], rtol=rtol, **settings(case))
+    for state, expected in case["expect"].items():
+        assert_allclose(path[state], expected, rtol=10 * rtol)
+    assert path.attrs["error_estimate"] <= rtol
+
+
+@every_case
+@both_tolerances
+def test_run_meets_the_reference(case, rtol):
+    for index, t_end in enumerate(case["t"]):
+        result = sweep.run(case["model"], t_end=t_end, rtol=rtol, **settings(case))
+        assert result.t_final == t_end
+        assert result.error_estimate <= rtol
+        for state, expected in case["expect"].items():
+            assert_allclose(result[f"{state}_final"], expected[index], rtol=10 * rtol)
+
+
+def test_agrees_with_the_method_of_steps_including_extremes_between_steps():
+    def rates(t, y, past):
+        back = 0.1 * np.exp(-0.001 * 90) * past(t - 90)[1]
+        return [0.001 - 0.35 * y[0] * y[1] - 0.001 * y[0] + back, (0.35 * y[0] - 0.101) * y[1]]
+
+    solution = slow_solver.solve(rates, lambda t: [0.99, 0.01], 90, 400)
+    infected = np.array([solution(t)[1] for t in np.linspace(0, 400, 40001)])
+    result = sweep.run("sirs-immunity", params={"beta": 0.35, "h": 90}, t_end=400)
+    assert_allclose([result.I_final, result.I_min, result.I_max], [infected[-1], infected.min(), infected.max()], 2e-6)
+    assert_allclose(result.log10_I_min, np.log10(infected.min()), atol=1e-6)
+
+
+@pytest.mark.parametrize(("name", "h"), [("sir-delay", 0), ("sir-delay", 1e-12), ("sir-distributed", 0)])
+def test_no_delay_is_the_ordinary_equation(name, h):
+    def rates(t, y):
+        return [0.01 - 0.3 * y[0] * y[1] - 0.01 * y[0], (0.3 * y[0] - 0.11) * y[1], 0.1 * y[1] - 0.01 * y[2]]
+
+    times = [10, 50, 300]
+    expected = solve_ivp(rates, (0, 300), [0.99, 0.01, 0], "DOP853", times, rtol=1e-12, atol=1e-20).y
+    assert_allclose(sweep.simulate(name, times, params={"beta": 0.3, "h": h}, rtol=1e-9).to_array(), expected, 1e-8)
+
+
+@pytest.mark.parametrize(("name", "longest"), [("sir-delay", 20), ("sirs-immunity", 200)])
+def test_every_point_meets_rtol_and_says_so(name, longest):
+    points = sweep.sample({"R0": (0.5, 5), "h": (0, longest)}, 512, seed=3)
+    result, exact = (sweep.run(name, points=points, t_end=1000, rtol=rtol) for rtol in (1e-6, 1e-10))
+    assert (result.error_estimate <= 1e-6).all()
+    for variable in ("S_final", "I_final", "I_min", "I_max"):
+        assert_allclose(result[variable], exact[variable], rtol=2e-6)
+
+
+def test_two_unrelated_delays():
+    result = sweep.run(REFERENCE / "models/two-delays.toml", t_end=40)
+    assert_allclose([result.S_final, result.I_final, result.R_final], [0.0912491206, 0.0202995003, 5.9884513791], 1e-5)
+
+
+def test_a_jump_at_the_start_and_a_signed_state():
+    assert_allclose(sweep.simulate(REFERENCE / "models/jump.toml", [0, 1, 10]).u, [1, 1, 19223 / 362880], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        ("step(t - 3.3) - 2*step(t - 17.1)", 16.7 - 5.8),
+        ("100*step(0.001 - abs(t - 13))", 0.2),
+        ("step(sin(pi*t) - 0.9999)", 10 * (1 - 2 * np.arcsin(0.9999) / np.pi)),
+        ("50*exp(-((t - 12)/0.01)^2)", 0.5 * np.sqrt(np.pi)),
+        ("cos(3*t)", np.sin(60) / 3),
+    ],
+)
+def test_steps_land_on_switches_and_pulses(rate, integral):
+    result = sweep.run(model({"I": f"({rate})*I"}, {"I": 1}), t_end=20, rtol=1e-8)
+    assert_allclose(result.I_final, np.exp(integral), rtol=1e-7)
+
+
+def test_delays_inside_functions_and_definitions():
+    plain = model({"I": "-I(t - 2)^2/4 - I(t - 3)/9"}, {"I": "0.1 - t/50"}, signed=["I"])
+    nested = plain | {
+        "equations": {"I": "-square(t - 2) - lagged(3)/9"},
+        "definitions": {"square": "I^2/4"},
+        "functions": {"lagged(d)": "I(t - d)"},
+    }
+    assert_allclose(sweep.simulate(nested, [9]).I, sweep.simulate(plain, [9]).I, rtol=1e-12)
+
+
+def test_a_table_can_be_a_function_of_time_or_of_a_state():
+    growth = model({"I": "f(t)*I"}, {"I": 1}, functions={"f(x)": "0"})
+    rows = [[1, 0], [2, 1], [2, -1], [3, 0]]
+    assert_allclose(sweep.simulate(growth, [2, 9], functions={"f": rows}).I, [np.exp(0.5), 1], rtol=1e-6)
+    line = sweep.run("siri", functions={"phi": [[0, 0], [2, 0.6]]}, stability=True)
+    formula = sweep.run("siri", functions={"phi(S)": "0.3*S"}, stability=True)
+    assert_allclose([line.I_final, line.growth_rate], [formula.I_final, formula.growth_rate], rtol=1e-5)
+
+
+def test_times_may_come_in_any_order():
+    path = sweep.simulate("sir-delay", [50, 0, 10, 50])
+    assert path.t.values.tolist() == [50, 0, 10, 50]
+    assert path.I[1] == 0.01
+    assert path.I[0] == path.I[3] != path.I[2]
