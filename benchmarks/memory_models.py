@@ -1,0 +1,118 @@
+"""The distributed-delay and age maps against numpy scripts: `python -m benchmarks.memory_models`."""
+
+import numba
+import numpy as np
+
+import sweep
+
+from .inner_loop import OnePass
+from .workloads import fastest, timed, worst_error
+
+OLDEST_AGE = 130.0
+
+
+def distributed_script(beta, h, t_end, cells):
+    """Heun's method with a trapezoid sum over the window, as such a script is usually written."""
+    dt = h / cells
+    weights = np.full(cells + 1, 1 / cells)
+    weights[[0, -1]] /= 2
+    steps = int(np.ceil(t_end / dt)) + 2
+    past, s = np.full(cells + 1 + steps, 0.01), 0.99
+    for n in range(cells, cells + steps):
+        new = beta * s * (weights @ past[n - cells : n + 1])
+        ds, di = 0.01 - new - 0.01 * s, new - 0.11 * past[n]
+        past[n + 1], guess = past[n] + dt * di, s + dt * ds
+        new = beta * guess * (weights @ past[n - cells + 1 : n + 2])
+        s += dt / 2 * (ds + 0.01 - new - 0.01 * guess)
+        past[n + 1] = past[n] + dt / 2 * (di + new - 0.11 * past[n + 1])
+    return _at(t_end / dt, past[cells:])
+
+
+def age_script(beta, h, t_end, cells):
+    """Cohorts on characteristics, with `cells` of them in the latent period, and the midpoint rule."""
+    dt = h / cells
+    density = 0.005 * np.exp(-(np.arange(int(OLDEST_AGE / dt)) + 0.5) * dt / 2)
+    s, totals, half = 0.99, [], np.exp(-0.075 * dt)
+    for _ in range(int(np.ceil(t_end / dt)) + 3):
+        totals.append(dt * density.sum())
+        density *= half
+        infectious = density[cells - 1 :] / (1 + 40 * density[cells - 1 :])
+        force = beta * dt * (infectious.sum() - infectious[0] / 2)
+        middle = (s + dt / 2 * 0.01) / (1 + dt / 2 * (0.01 + force))
+        density[1:], density[0], s = density[:-1] * half, force * middle * half, 2 * middle - s
+    return _at(t_end / dt, np.array(totals))
+
+
+def _at(position, values):
+    near = np.arange(int(position) - 1, int(position) + 3)
+    return np.polyfit(near - position, values[near], 3)[-1]
+
+
+def script_seconds(script, model, cell):
+    """At the coarsest step that meets 1e-6 after one Richardson extrapolation, run as long as ours was."""
+    beta, h, t_end = float(cell.beta), float(cell.h), float(cell.t_final)
+    checked = min(t_end, 100.0)
+    exact = sweep.run(model, params={"beta": beta, "h": h}, t_end=checked, rtol=1e-10).I_final.item()
+
+    def solve(t, cells):
+        return (4 * script(beta, h, t, 2 * cells) - script(beta, h, t, cells)) / 3
+
+    cells = 2
+    while worst_error(solve(checked, cells), exact) > 1e-6:
+        cells = int(1.3 * cells) + 1
+    return timed(lambda: solve(t_end, cells))[0]
+
+
+@numba.njit(fastmath=True)
+def bare_sums(weights, values, saturated):
+    total = 0.0
+    for shift in range(2000):
+        window = values[shift % 8 :]
+        if saturated:
+            for cell in range(len(weights)):
+                total += weights[cell] * window[cell] / (1.0 + 40.0 * window[cell])
+        else:
+            for cell in range(len(weights)):
+                total += weights[cell] * window[cell]
+    return total
+
+
+def nanoseconds_per_node(saturated):
+    """Ours, from the extra cost of a window 200 panels longer in the same steps; and the bare loop's."""
+    body = "x(t - s)/(1 + 40*x(t - s))" if saturated else "x(t - s)"
+    probe = {
+        "infected": "x",
+        "parameters": {"h": 1, "copy": 0},
+        "equations": {"x": f"1e-12*integral(step(s - 1)*(2 + sin(s))*{body}, s, 0, h)"},
+        "history": {"x": 1},
+    }
+    passes = [OnePass(probe, {"copy": np.arange(256)}, 0.5, params={"h": h}) for h in (20, 420)]
+    for one in passes:
+        one.setup.max_step[:] = 0.05
+    nodes = [5 * 8 * one.setup.weights[0].ranges[0, 1] * one().points["steps"].sum() for one in passes]
+    arrays = np.ones(1000), np.ones(1008)
+    bare_sums(*arrays, saturated)
+    short, long, bare = fastest([*passes, lambda: bare_sums(*arrays, saturated)], 9)
+    return 1e9 * (long - short) / (nodes[1] - nodes[0]), 1e9 * bare / 2e6
+
+
+def main():
+    for model, script, longest in (("sir-distributed", distributed_script, 20), ("sir-age", age_script, 10)):
+        axes = {"R0": np.linspace(0.5, 5, 128), "h": np.linspace(0, longest, 128)}
+        sweep.run(model, t_end=1)
+        seconds, result = timed(lambda model=model, axes=axes: sweep.run(model, axes, threads=1))
+        wrong = int((result.classification != np.where(result.R0 > 1, 2, 1)[:, None]).sum())
+        cells = np.random.default_rng(0).integers([0, 16], 128, (12, 2))
+        theirs = np.mean([script_seconds(script, model, result.isel(R0=i, h=j)) for i, j in cells]) * 128**2
+        print(
+            f"{model}: {seconds:.1f} s on one core, {wrong} cells amiss, {theirs / seconds:.0f} times the script's speed"
+        )
+    for saturated in (False, True):
+        ours, bare = nanoseconds_per_node(saturated)
+        print(
+            f"{'saturated' if saturated else 'plain'} sum: {ours:.2f} ns a node, and {bare:.2f} ns a cell in a bare loop"
+        )
+
+
+if __name__ == "__main__":
+    main()
