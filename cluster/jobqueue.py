@@ -1,0 +1,74 @@
+"""Run a study file on SLURM or PBS. It needs the `jobqueue` extra.
+
+    python cluster/jobqueue.py slurm study.toml --jobs 8 --cores 16 --memory 32GB --walltime 02:00:00
+"""
+
+import argparse
+import re
+import shlex
+import sys
+
+from dask_jobqueue import PBSCluster, SLURMCluster
+
+from sweep.cli import main as sweep_command
+
+SYSTEMS = {"slurm": SLURMCluster, "pbs": PBSCluster}
+WORD = re.compile(r"[\w.@:/+-]+", re.ASCII)
+
+
+def word(text):
+    """Batch systems have no common way to quote, so only text that needs none may enter a job script."""
+    if not WORD.fullmatch(text) or text.startswith("-"):
+        raise argparse.ArgumentTypeError(f"{text!r} may hold only letters, digits and . _ @ : / + -")
+    return text
+
+
+def parse(arguments):
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("system", choices=SYSTEMS)
+    parser.add_argument("study", help="a study file whose store is on a shared file system")
+    parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--cores", type=int, default=1, help="of each job")
+    parser.add_argument("--memory", type=word, default="2GB", help="of each job")
+    parser.add_argument("--walltime", type=word, default="01:00:00")
+    parser.add_argument("--queue", type=word)
+    parser.add_argument("--account", type=word)
+    network = parser.add_mutually_exclusive_group()
+    network.add_argument("--interface", type=word, help="the cluster's private network, such as ib0")
+    network.add_argument("--host", type=word, default="127.0.0.1", help="or this machine's address on it")
+    parser.add_argument("--print-script", action="store_true", help="show the job script, and submit nothing")
+    options = parser.parse_args(arguments)
+    if options.host == "127.0.0.1" and not (options.interface or options.print_script):
+        print("The scheduler is on loopback. Jobs on other nodes need --interface or --host.", file=sys.stderr)
+    return options
+
+
+def make_cluster(options):
+    network = {"interface": options.interface} if options.interface else {"host": options.host}
+    return SYSTEMS[options.system](
+        job_name="sir-sweep",
+        cores=options.cores,
+        processes=max(1, options.cores // 4),
+        memory=options.memory,
+        walltime=options.walltime,
+        queue=options.queue,
+        account=options.account,
+        interface=options.interface,
+        python=shlex.quote(sys.executable),
+        worker_extra_args=["--no-dashboard", *(["--host", "127.0.0.1"] if network.get("host") == "127.0.0.1" else [])],
+        scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0", **network},
+    )
+
+
+def main(arguments=None):
+    options = parse(arguments)
+    with make_cluster(options) as cluster:
+        if options.print_script:
+            print(cluster.job_script())
+            return
+        cluster.scale(jobs=options.jobs)
+        sweep_command(["run", "--scheduler", cluster.scheduler_address, "--", options.study])
+
+
+if __name__ == "__main__":
+    main()
