@@ -63,7 +63,7 @@ def script_seconds(script, model, cell):
     return timed(lambda: solve(t_end, cells))[0]
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, error_model="numpy")
 def bare_sums(weights, values, saturated):
     total = 0.0
     for shift in range(2000):
@@ -104,14 +104,10 @@ def main():
         wrong = int((result.classification != np.where(result.R0 > 1, 2, 1)[:, None]).sum())
         cells = np.random.default_rng(0).integers([0, 16], 128, (12, 2))
         theirs = np.mean([script_seconds(script, model, result.isel(R0=i, h=j)) for i, j in cells]) * 128**2
-        print(
-            f"{model}: {seconds:.1f} s on one core, {wrong} cells amiss, {theirs / seconds:.0f} times the script's speed"
-        )
+        print(f"{model}: {seconds:.1f} s on one core, {wrong} cells amiss, {theirs / seconds:.0f} times the script")
     for saturated in (False, True):
         ours, bare = nanoseconds_per_node(saturated)
-        print(
-            f"{'saturated' if saturated else 'plain'} sum: {ours:.2f} ns a node, and {bare:.2f} ns a cell in a bare loop"
-        )
+        print(f"{'saturated' if saturated else 'plain'} sum: {ours:.2f} ns a node, and {bare:.2f} ns in a bare loop")
 
 
 if __name__ == "__main__":

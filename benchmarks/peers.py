@@ -17,11 +17,11 @@ DOCS = Path(__file__).parents[1] / "docs"
 TARGET = 1e-6
 SAMPLE = 200
 OURS = "sir-sweep"
-# Four settings a decade of error, loosest first.
+# Eight settings a decade of error, loosest first.
 LADDERS = {
-    OURS: 10 ** -np.arange(4, 8.1, 0.25),
-    "JiTCDDE": 10 ** -np.arange(6, 10.6, 0.25),
-    "numba loop, RK4": 2 * 10 ** -np.arange(0, 1.6, 0.0625),
+    OURS: 10 ** -np.arange(4, 8.1, 0.125),
+    "JiTCDDE": 10 ** -np.arange(6, 10.6, 0.125),
+    "numba loop, RK4": 2 * 10 ** -np.arange(0, 1.6, 1 / 32),
 }
 
 
@@ -47,10 +47,10 @@ def compare(workload, ax):
     for name, (values, job, count) in contenders(workload, points).items():
         curve = []
         for index, setting in enumerate(LADDERS[name]):
-            if name in chosen and index % 4:
+            if name in chosen and index % 8:
                 continue
             error = worst_error(values(setting), exact)
-            if index % 4 == 0:
+            if index % 8 == 0:
                 curve.append((error, timed(partial(job, setting))[0] / count))
             if error <= TARGET:
                 chosen.setdefault(name, (setting, error, partial(job, setting), count))

@@ -38,9 +38,7 @@ def scheduler(store):
         began = time.process_time()
         sweep.run("sir-delay", axes, t_end=1, tile=1, client=client, store=store, overwrite=True)
         cost = (time.process_time() - began) / 400
-    print(
-        f"{1e3 * cost:.1f} ms a tile in the client and scheduler: {1 / cost:.0f} workers for each second that a tile lasts"
-    )
+    print(f"{1e3 * cost:.1f} ms a tile in client and scheduler: {1 / cost:.0f} threads for each second a tile lasts")
 
 
 def maps(store):

@@ -20,12 +20,12 @@ import sweep
 HOST_SCRIPT = Path(__file__).with_name("host.sh")
 ADDRESSES = {"scheduler": "10.213.0.1", "steady": "10.213.0.2", "flaky": "10.213.0.3"}
 SCHEDULER = f"tcp://{ADDRESSES['scheduler']}:8786"
-STUDY = ["run", "sirs-immunity", "R0=2.5:5:256", "h=90:200:224", "--tile", "16,32"]
-CUT_SECONDS = 12
+STUDY = ["run", "sirs-immunity", "R0=2.5:5:192", "h=90:200:224", "--tile", "16,32"]
+CUT_SECONDS = 16
 ENVIRONMENT = os.environ | {
     "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
     "DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL": "6s",
-    "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "6s",
+    "DASK_DISTRIBUTED__COMM__TIMEOUTS__TCP": "10s",
     "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "6s",
 }
 
@@ -72,12 +72,18 @@ def wait_until(condition, what):
 
 
 def main():
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the hosts are always removed
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
         log, disturbed, calm = (Path(folder, name) for name in ("scheduler.log", "disturbed.zarr", "calm.zarr"))
         command = [sys.executable, "-m", "sweep", *STUDY]
         subprocess.run([*command, "-o", calm], check=True)
         make_network(stack)
-        start(stack, "scheduler", [HOST_SCRIPT, "scheduler", ADDRESSES["scheduler"]], stderr=stack.enter_context(log.open("w")))
+        start(
+            stack,
+            "scheduler",
+            [HOST_SCRIPT, "scheduler", ADDRESSES["scheduler"]],
+            stderr=stack.enter_context(log.open("w")),
+        )
         for host in ("steady", "flaky"):
             start(stack, host, [HOST_SCRIPT, "worker", ADDRESSES[host], SCHEDULER, 1], stderr=subprocess.DEVNULL)
 

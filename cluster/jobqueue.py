@@ -1,6 +1,6 @@
 """Run a study file on SLURM or PBS. It needs the `jobqueue` extra.
 
-    python cluster/jobqueue.py slurm study.toml --jobs 8 --cores 16 --memory 32GB --walltime 02:00:00
+python cluster/jobqueue.py slurm study.toml --jobs 8 --cores 16 --memory 32GB --walltime 02:00:00
 """
 
 import argparse

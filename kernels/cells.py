@@ -105,4 +105,4 @@ def sum_cells(
         lag = end
     if cells:
         running += _weighted_sum(block, window, lane, cells)
-    return total(running)  # type: ignore[no-any-return]
+    return total(running)

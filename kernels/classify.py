@@ -179,7 +179,8 @@ def review(block: Block, lane: int, ending: bool) -> None:
     flush_range(block, lane)
     if point.verdict != Verdict.PENDING.value or t <= point.last_event:
         return
-    if t - point.last_event >= 2.0 * (watch.epoch_start - point.last_event) and t > watch.epoch_start:
+    spans_seasons = t - watch.epoch_start > 2.0 * point.season
+    if t - point.last_event >= 2.0 * (watch.epoch_start - point.last_event) and spans_seasons:
         _close_epoch(block, lane)
     if _never_infected(block, lane):
         declare_extinct(point)
@@ -190,5 +191,6 @@ def review(block: Block, lane: int, ending: bool) -> None:
     if point.verdict == Verdict.PENDING.value:
         if watch.decay_votes >= 2 and block.system.variables[block.system.infected].infection:
             declare_extinct(point)
+            point.restless = 1
         elif watch.crossing_count >= 5:
             _judge_swings(block, lane)

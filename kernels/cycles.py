@@ -20,7 +20,7 @@ BASELINE_SHARE = 0.15  # of the run, over which the cycle must hold still
 @inlined
 def _crossing(block: Block, watch: Watch, back: int) -> Floats:
     index = (watch.crossing_count - 1 - back) % CROSSINGS_KEPT
-    return from_index(watch.crossings, index * (CROSSING_HEADER + block.system.size))  # type: ignore[no-any-return]
+    return from_index(watch.crossings, index * (CROSSING_HEADER + block.system.size))
 
 
 @inlined

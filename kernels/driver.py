@@ -46,7 +46,7 @@ def _force_or_fail(block: Block, stuck: Mask, error: Lanes) -> Mask:
     for lane in range(WIDTH):
         if stuck[lane] and _at_shortest_step(block, lane, error[lane]):
             forced = put(forced, lane, 1.0)
-    return forced > 0.0  # type: ignore[no-any-return]
+    return forced > 0.0
 
 
 @inlined

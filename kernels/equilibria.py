@@ -190,6 +190,17 @@ def infection_is_absent(block: Block) -> bool:
 
 
 @kernel
+def _drop_absent(block: Block, lane: int) -> None:
+    """A variable that has always been exactly zero, such as a rival strain, cannot invade."""
+    linear = block.linear
+    count = linear.member_count
+    clear_members(block)
+    for row in range(count):
+        if block.peak[linear.members[row], lane] > 0.0:
+            add_member(linear, linear.members[row])
+
+
+@kernel
 def judge_rest(block: Block, lane: int, with_bystanders: bool) -> int:
     """EXTINCT or PERMANENT at a stable equilibrium, UNDECIDED exactly at the threshold, else PENDING."""
     if not (_rests(block, lane, False) and holds_in_future(block, lane)):
@@ -205,6 +216,7 @@ def judge_rest(block: Block, lane: int, with_bystanders: bool) -> int:
         return Verdict.PENDING.value
     else:
         choose_core(block, True, True)
+    _drop_absent(block, lane)
     if count_roots(block, band) != 0:
         return Verdict.PENDING.value
     return Verdict.EXTINCT.value if block.linear.state[block.system.infected] == 0.0 else Verdict.PERMANENT.value

@@ -108,7 +108,7 @@ class Function:
 
 
 @cache
-def layout(record: type[Record]) -> tuple[dict[str, tuple[int, object]], int]:
+def layout(record: type) -> tuple[dict[str, tuple[int, object]], int]:
     """Each field's offset and kind, and the record's size. Offsets count 8-byte words."""
     kinds = get_type_hints(record)
     fields: dict[str, tuple[int, object]] = {}

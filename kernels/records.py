@@ -85,6 +85,7 @@ class Point(Record):
     t_end: float
     max_step: float
     repeat_period: float
+    season: float  # the longest period of any forcing
     last_event: float  # the model itself changes until this time
     reach: float  # the longest lag read by an integral or a snapshot
     incubation: float  # the longest lag at which past infection causes new infection
@@ -95,6 +96,7 @@ class Point(Record):
 
     verdict: int
     reason: int
+    restless: int  # extinct among hosts that never rest, whose phase means nothing
     wiped: int  # by the extinction floor
     steps: int
     t_final: float

@@ -60,7 +60,7 @@ def back_out_of_shift(block: Block, live: Mask) -> Mask:
     for lane in range(WIDTH):
         if leapt[lane]:
             _change_shift(block, lane, -SHIFT_STEP)
-    return leapt  # type: ignore[no-any-return]
+    return leapt
 
 
 @inlined

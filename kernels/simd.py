@@ -141,13 +141,13 @@ def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
     return rows
 
 
-def _row_addresses(builder: Any, base: Any, slots: Any, wrap: Any, stride: Any, pointee: ir.Type) -> list[Any]:
+def _row_addresses(builder: Any, base: Any, slots: Any, wrap: Any, stride: Any) -> list[Any]:
     whole = builder.fptosi(slots, _INT32S)
     pointers = []
     for lane in range(WIDTH):
         slot = builder.and_(builder.zext(builder.extract_element(whole, INT32(lane)), INT64), wrap)
         row = builder.add(builder.mul(slot, stride), INT64(lane))
-        pointers.append(address(builder, base, builder.mul(row, INT64(WIDTH)), pointee))
+        pointers.append(address(builder, base, builder.mul(row, INT64(WIDTH)), VECTOR))
     return pointers
 
 
@@ -166,7 +166,7 @@ def load_rows(context: Any, base: Any, slots: Any, wrap: Any, stride: Any) -> An
     """
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        rows = [builder.load(pointer, align=8) for pointer in _row_addresses(builder, *args, VECTOR)]
+        rows = [builder.load(pointer, align=8) for pointer in _row_addresses(builder, *args)]
         return _pack(builder, _transpose(builder, rows))
 
     return _ROWS(lane_array_type, lanes_type, types.int64, types.int64), lower
@@ -176,7 +176,7 @@ def load_rows(context: Any, base: Any, slots: Any, wrap: Any, stride: Any) -> An
 def store_rows(builder: Any, base: Any, slots: Any, wrap: Any, stride: Any, columns: Any) -> None:
     """The inverse of `load_rows`."""
     rows = _transpose(builder, [builder.extract_value(columns, k) for k in range(WIDTH)])
-    for row, pointer in zip(rows, _row_addresses(builder, base, slots, wrap, stride, VECTOR), strict=True):
+    for row, pointer in zip(rows, _row_addresses(builder, base, slots, wrap, stride), strict=True):
         builder.store(row, pointer, align=8)
 
 

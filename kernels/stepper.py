@@ -105,7 +105,7 @@ def attempt(block: Block, live: Mask) -> Lanes:
         unsettled |= iterate_newton(block, live & implicit)
     error = _estimate_error(block)
     error = where(block.probing > 0.0, 0.0 * smaller(1.0, error), error)
-    return where(unsettled & (error >= 0.0), math.inf, error)  # type: ignore[no-any-return]
+    return where(unsettled & (error >= 0.0), math.inf, error)
 
 
 @inlined

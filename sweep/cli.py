@@ -1,5 +1,6 @@
 """The `sweep` command's options. What each command does is in `commands`, which is slow to import."""
 
+import io
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -127,6 +128,8 @@ def models(**options: Any) -> None:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name must not end the run in an ASCII locale
     try:
         sys.exit(sweep.main(arguments, prog_name="sweep", standalone_mode=False) or 0)
     except click.ClickException as error:

@@ -129,6 +129,8 @@ def run(model: str, assignments: tuple[str, ...], **options: Any) -> None:
 
         settings = _run_settings(model, assignments, options)
         store, picture = settings.pop("store", None), settings.pop("plot", None)
+        if store and Path(store).suffix.lower() in (*PICTURES, ".csv", ".parquet", ".nc"):
+            raise SweepError(f"-o names a store, such as map.zarr, not {store}; use --plot or `sweep export` for that.")
         picture = picture and check_output(picture, PICTURES)
         overwrite, threads, workers, scheduler, tile, progress = (settings.pop(key, None) for key in _HOW_TO_RUN)
         study = make_study(**settings)

@@ -121,13 +121,13 @@ def boundaries(result: "xarray.Dataset | StoreInput") -> "xarray.Dataset":
         return _roots(settings, names, at_x, at_y)
 
     sampled = roots(*np.meshgrid(x, y, indexing="ij"))
-    curves = []
+    curves: list[Array] = []
     for measure in (_invasion_rate, _endemic_growth_rate):
         field = measure(sampled)
         for line in _crossings(field, (x_split, y_split)):
             ends = [rounded(line).astype(int) for rounded in (np.floor, np.ceil)]
             places = _locate(roots, measure, *(np.column_stack([x[end[:, 0]], y[end[:, 1]]]) for end in ends))
-            usable = np.isfinite(places).all(axis=1)
+            usable = np.array(np.isfinite(places).all(axis=1))
             there = roots(*np.where(usable[:, None], places, [x[0], y[0]]).T)
             # A sign also changes where an equilibrium appears or vanishes, with no root on the axis.
             usable &= np.abs(measure(there)) <= 1e-4 * np.max([np.abs(field[tuple(end.T)]) for end in ends], axis=0)

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 DEFAULT_AGES = 401
 REPLAY_TIMES = 4001
-REPLAY_PERIODS = 20
+REPLAY_PERIODS = 12
 
 
 def _times(given: ArrayLike) -> Array:
@@ -122,7 +122,7 @@ def select(dataset: "xarray.Dataset", where: Mapping[str, Any]) -> "xarray.Datas
 def replay(result: "xarray.Dataset | StoreInput", t: ArrayLike | None = None, **where: float) -> "xarray.Dataset":
     """The trajectory of one point of a result, such as `replay(ds, R0=3, h=100)` or `replay(ds, point=7)`.
 
-    The nearest point is taken. By default it is followed for as long as it ran, or for twenty periods.
+    The nearest point is taken. By default it is followed for as long as it ran, or for twelve periods.
     """
     cell = select(as_dataset(result), where)
     settings = read_settings(cell.attrs)

@@ -44,10 +44,11 @@ def test_each_papers_claims_hold(name):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
-def test_the_notebook_runs_to_a_figure():
+def test_the_notebook_runs_to_a_figure(monkeypatch):
     import nbclient
     import nbformat
 
+    monkeypatch.delenv("MPLBACKEND")
     notebook = nbclient.execute(nbformat.read(EXAMPLES / "sweep-to-figure.ipynb", 4))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert "image/png" in outputs[-1].data

@@ -20,10 +20,14 @@ def functional(model, h):
     """Equation 4.4 for a uniform kernel, or its counterpart in section 5."""
     t = np.arange(int(600 / h * CELLS)) * h / CELLS
     path = sweep.simulate(model, t, params={"beta": BETA, "h": h}, rtol=1e-10)
-    past = np.lib.stride_tricks.sliding_window_view(np.append(np.full(CELLS, 0.01), path.I), CELLS + 1)[::CELLS // 10]
+    past = np.lib.stride_tricks.sliding_window_view(np.append(np.full(CELLS, 0.01), path.I), CELLS + 1)[:: CELLS // 10]
     weight = np.linspace(0, 1, CELLS + 1) if model == "sir-distributed" else 1
     now = path.isel(t=slice(None, None, CELLS // 10))
-    return g(now.S / S_STAR) / (BETA * I_STAR) + g(now.I / I_STAR) / (BETA * S_STAR) + simpson(weight * g(past / I_STAR), dx=h / CELLS)
+    return (
+        g(now.S / S_STAR) / (BETA * I_STAR)
+        + g(now.I / I_STAR) / (BETA * S_STAR)
+        + simpson(weight * g(past / I_STAR), dx=h / CELLS)
+    )
 
 
 for model, ax in zip(("sir-delay", "sir-distributed"), axes[1:], strict=True):
@@ -31,11 +35,15 @@ for model, ax in zip(("sir-delay", "sir-distributed"), axes[1:], strict=True):
     result = sweep.run(model, {"R0": np.linspace(0.45, 5, size), "h": np.append(0, np.geomspace(0.1, 500, size))})
     claims.threshold(f"{model}: extinct for R0 <= 1, and convergent above, for every h", result)
     endemic = result.sel(R0=result.R0 > 1)
-    claims.equal(f"{model}: the limit is I* = (b - mu1 S*)/(beta S*)", endemic.I_final, (0.01 - 0.01 / endemic.R0) / 0.11)
+    claims.equal(
+        f"{model}: the limit is I* = (b - mu1 S*)/(beta S*)", endemic.I_final, (0.01 - 0.01 / endemic.R0) / 0.11
+    )
     for h in (2, 10, 50):
         value = functional(model, h)
         rise = float(value.diff("t").max() / value[0])
-        claims.check(f"{model}, h = {h}: the functional never increases", f"largest relative change {rise:.1e}", rise < 1e-9)
+        claims.check(
+            f"{model}, h = {h}: the functional never increases", f"largest relative change {rise:.1e}", rise < 1e-9
+        )
         ax.semilogy(value.t, value, label=f"$h$ = {h}")
     ax.set(title=model, xlabel="$t$ (day)", ylabel="Lyapunov functional")
     ax.legend()

@@ -32,7 +32,9 @@ settled = above.isel(point=above.classification == PERMANENT)
 death = settled.b - settled.a * (settled.b - settled.d)
 level = death * settled.K * (settled.R0 - 1) / settled.beta
 floor = level * np.exp(-(death + settled.lam) * settled.h)
-claims.at_least("liminf S >= (b - a r) K/(beta + b - a r)", settled.S_final * (settled.beta + death) / (death * settled.K))
+claims.at_least(
+    "liminf S >= (b - a r) K/(beta + b - a r)", settled.S_final * (settled.beta + death) / (death * settled.K)
+)
 claims.at_least("liminf I >= m = I* exp(-(b - a r + lam) h)", settled.I_tail_min / floor)
 claims.at_least("liminf R >= lam m/(b - a r)", settled.R_final * death / (settled.lam * floor))
 claims.equal("the limit is I* = (b - a r) K (R0 - 1)/beta", settled.I_final, level)
@@ -59,7 +61,9 @@ def slow_solver_converges(p):
 
 suspects = np.flatnonzero(~above.classification.isin([PERMANENT, UNDECIDED]) | (above.growth_rate >= 0))
 # With no suspect to examine, the least stable point stands in, so that the check is always exercised.
-examined = suspects if len(suspects) else [int((above.growth_rate * above.h).where(above.frequency > 0).argmax("point"))]
+examined = (
+    suspects if len(suspects) else [int((above.growth_rate * above.h).where(above.frequency > 0).argmax("point"))]
+)
 confirmed = sum(not slow_solver_converges({k: float(v[i]) for k, v in above.variables.items()}) for i in examined)
 unstable, unknown = int((above.growth_rate >= 0).sum()), int(above.growth_rate.isnull().sum())
 claims.check("conjecture, by roots: E* is stable for every h", f"{unstable} unstable, {unknown} unknown", not unstable)
@@ -68,5 +72,9 @@ claims.check("conjecture, by simulation: E* attracts every solution", found, not
 print("The last two lines are numerical evidence over the ranges sampled, not a proof.")
 
 roots_ax.loglog(above.h[:20000], -above.growth_rate[:20000], ".", markersize=1.5, rasterized=True)
-roots_ax.set(title="every sampled $E^*$ is stable" if not unstable else "", xlabel="$h$", ylabel="decay rate of the rightmost root")
+roots_ax.set(
+    title="every sampled $E^*$ is stable" if not unstable else "",
+    xlabel="$h$",
+    ylabel="decay rate of the rightmost root",
+)
 claims.finish()

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..kernels.codes import Reason, Verdict
 from ..language.interpret import Values
@@ -13,8 +14,8 @@ from ..language.system import System
 from .integration import Request, Run, integrate
 from .setup import Setup
 
-CHECK_RATIO = 32.0  # the retrace's tolerance over the run's
-ERROR_SHARE = 0.2  # of the two runs' difference, put down to the finer one
+CHECK_RATIO = 64.0  # the retrace's tolerance over the run's
+ERROR_SHARE = 0.1  # of the two runs' difference, put down to the finer one
 LEVEL_RATIO = 3.0  # between the tolerances on offer
 FINEST_TOLERANCE = 2e-14
 CONFIRMING_LEVEL = 4  # a failure must also happen this much more finely
@@ -31,7 +32,7 @@ class Solution:
 
 def first_tolerance(request: Request) -> float:
     # Rest and repetition are judged at fixed sizes, which a loose run could not resolve.
-    return min(0.4 * request.rtol, 1e-4) if request.t_end < math.inf else min(0.2 * request.rtol, 2e-7)
+    return min(0.12 * request.rtol, 1e-4 if request.t_end < math.inf else 2e-7)
 
 
 def _gap(a: Array, b: Array, floor: Array | float = 0.0) -> Array:
@@ -69,6 +70,8 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
         phase_matters = (a["loops"] > 0) & (request.t_end < math.inf)
         final = np.where(swinging, np.maximum(cycle, np.where(phase_matters, final, 0.0)), final)
         outcome = np.where(swinging, cycle, outcome)
+    restless = a["restless"] > 0
+    final, outcome = np.where(restless & (request.t_end == math.inf), 0.0, final), np.where(restless, 0.0, outcome)
     # The moment of falling through the extinction floor is known only to within a step.
     wiped = a["wiped"] > 0
     difference, final = np.where(wiped, _gap(a["high"], b["high"]), difference), np.where(wiped, 0.0, final)
@@ -131,9 +134,9 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
     return Solution(best, error)
 
 
-def _was_cut_off(run: Run) -> Array:
+def _was_cut_off(run: Run) -> NDArray[np.bool_]:
     reason = run.points["reason"]
-    return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG)  # type: ignore[no-any-return]
+    return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG)
 
 
 def _next_levels(run: Run, error: Array, level: int, last_level: int, request: Request) -> Array:

@@ -61,14 +61,11 @@ class Run:
         points = np.zeros(count, record_type(records.Point))
         points.view(np.float64).reshape(count, -1)[:, _FLOAT_COLUMNS] = np.nan
         points["verdict"], points["reason"] = Verdict.FAILED, Reason.INVALID_PARAMETERS
-        return cls(
-            points,
-            *(np.full((count, size), np.nan) for _ in range(4)),
-            np.zeros((count, size), bool),
-            np.full((count, len(request.times), size), np.nan),
-            np.full((count, len(request.times) + 1, len(request.ages)), np.nan),
-            np.zeros((count, 2)),
-        )
+        final, peak, typical, seed_floor = np.full((4, count, size), np.nan)
+        path = np.full((count, len(request.times), size), np.nan)
+        samples = np.full((count, len(request.times) + 1, len(request.ages)), np.nan)
+        cancels, work = np.zeros((count, size), bool), np.zeros((count, 2))
+        return cls(points, final, peak, typical, seed_floor, cancels, path, samples, work)
 
     def __getitem__(self, rows: Index | NDArray[np.bool_]) -> "Run":
         return Run(*(getattr(self, part.name)[rows] for part in fields(self)))
@@ -79,7 +76,7 @@ class Run:
 
 
 _POINT = record_type(records.Point)
-_FLOAT_COLUMNS = [index for index in range(len(_POINT)) if _POINT[index] == np.float64]
+_FLOAT_COLUMNS = [index for index, name in enumerate(_POINT.names or ()) if _POINT[name] == np.float64]
 
 
 def _groups(setup: Setup, usable: NDArray[np.bool_]) -> Iterator[tuple[Structure, Index]]:
@@ -156,7 +153,7 @@ def integrate(setup: Setup, tolerance: float, request: Request, retrace: Run | N
         points["tolerance"], points["t_end"], points["drift"] = tolerance, request.t_end, 0.0
         points["max_step"], points["last_event"] = setup.max_step[rows], setup.last_event[rows]
         points["reach"] = np.maximum(setup.reach[rows], request.ages.max(initial=0.0))
-        points["repeat_period"] = setup.repeat_period[rows]
+        points["repeat_period"], points["season"] = setup.repeat_period[rows], setup.season[rows]
         points["incubation"] = setup.incubation(structure)[rows]
         points["first_piece"], points["piece_count"] = setup.piece_ranges[rows, 0], pieces[rows]
         if retrace is not None:

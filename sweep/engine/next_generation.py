@@ -153,7 +153,7 @@ def _by_next_generation(system: System, values: Values) -> Array:
                 moves[:, row, column] -= at[term] / trace
     if size == 1:
         return np.where(moves[:, 0, 0] > 1e-20 * new[:, 0, 0], new[:, 0, 0] / moves[:, 0, 0], np.nan)
-    usable = np.isfinite(new + moves).all(axis=(1, 2))
+    usable = np.array(np.isfinite(new + moves).all(axis=(1, 2)))
     usable[usable] = np.linalg.det(moves[usable]) > 0
     result = np.full(values.count, np.nan)
     result[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(moves[usable], new[usable]))).max(axis=1)
@@ -169,6 +169,9 @@ def why_no_reproduction_number(system: System) -> str | None:
         return "its equations keep changing with t"
     if not any(default_structure(system).infection):
         return f"it has no state without infection, since {equations.infected} does not stay at zero"
+    structure = default_structure(system)
+    if any(map(all, zip(structure.infection, structure.cancels, strict=True))):
+        return "an infected state is signed, or is drained by a delayed term, so it has no rate of removal"
     if not any(_split(system).candidates):
         return "no term of its equations can be told to be new infection"
     defaults = {parameter(name): np.array([equations.defaults.get(name, 1.0)]) for name in equations.parameters}

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..language.interpret import Values
+from ..language.interpret import Index, Values
 from ..language.nodes import Node, parameter
 from ..language.operations import Array
 from ..language.system import System
@@ -16,7 +16,7 @@ _ITERATIONS = 80
 def _solve_for(system: System, values: Values, unknown: Node, goal: Array) -> Array:
     """The secant method on logarithms, kept within a bracket. One step is exact where R0 is a multiple."""
 
-    def reached(rows: Array, guess: Array) -> Array:
+    def reached(rows: Index, guess: Array) -> Array:
         part = values.take(rows)
         return reproduction_number(system, Values({**part.known, unknown: guess}, len(guess)))
 

@@ -40,7 +40,7 @@ def history_pieces(system: System, values: Values, first: Array, last: Array, to
         first[curves.rows],
         last[curves.rows],
         curves.marks,
-        panels.Fit(tolerance, 1e-3 * tolerance, TERMS, narrow=1e-3 if system.age else 1e-6),
+        panels.Fit(tolerance, 1e-3 * tolerance, TERMS, narrow=1e-10 if system.age else 1e-6),
         (lambda owner, x: curves(owner, x)[count:]) if system.age else None,
     )
     pieces = np.empty((len(table.owner), count, WIDTH))

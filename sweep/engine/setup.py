@@ -13,7 +13,7 @@ from ..language.system import System
 from .ages import with_age_grid
 from .past import history_pieces
 from .stops import stop_times
-from .switches import common_period, flip_times
+from .switches import common_period, flip_times, settling_time
 from .weights import tabulate_window
 
 SEED_SHARE = 1e-7  # of the starting infection: the scale of a variable that starts from nothing
@@ -83,8 +83,12 @@ class Setup:
         )
         events = np.column_stack([switches, 2 * pulses])
         self.last_event = np.where(np.isfinite(events), events, 0.0).max(axis=1, initial=0.0)
+        for trend in system.trends:
+            self.last_event = np.maximum(self.last_event, settling_time(trend, values))
+        frequencies = np.abs(values.columns(system.frequencies))
         with np.errstate(divide="ignore"):
-            self.max_step = 1.5 / np.abs(values.columns(system.frequencies)).max(axis=1, initial=0.0)
+            self.max_step = 1.5 / frequencies.max(axis=1, initial=0.0)
+            self.season = np.where(frequencies > 0, 2 * np.pi / frequencies, 0.0).max(axis=1, initial=0.0)
 
     def seed_floors(self, structure: Structure) -> Array:
         sizes = np.abs(self.start)

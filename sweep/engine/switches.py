@@ -1,4 +1,4 @@
-"""Finds when a switch such as step(sin(t)) flips, where no formula gives the times."""
+"""Times in a model that no formula gives: when step(sin(t)) flips, and when exp(-t/T) has run its course."""
 
 import math
 
@@ -64,6 +64,20 @@ def flip_times(argument: Node, values: Values, period: Array | None) -> Array:
         kept = place < MOST_FLIPS
         flips[owner[kept], place[kept]] = high[kept]
     return flips[:, np.isfinite(flips).any(axis=0)][curves.owners]
+
+
+def settling_time(trend: Node, values: Values) -> Array:
+    """When a function of t is within a ten-thousandth of its range from its limit; infinite if it has none."""
+    curves = Curves([substitute(trend, {TIME: LAG})], values)
+    times, settled = np.geomspace(1e-9, 1e24, 400), []
+    for owners in np.array_split(np.arange(len(curves.rows)), 1 + len(curves.rows) // 1024):
+        with np.errstate(all="ignore"):
+            path = curves(owners, np.tile(times, (len(owners), 1)))[0]
+            distance = np.abs(path - path[:, -1:])
+            away = ~(distance <= 1e-4 * np.fmax.reduce(distance, axis=1, keepdims=True))
+        last = (away * times).max(axis=1)
+        settled.append(np.where(last < 1e20, 1.25 * last, math.inf))
+    return np.concatenate(settled)[curves.owners]
 
 
 def common_period(frequencies: Array) -> Array:

@@ -82,11 +82,13 @@ def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail:
     peak, height = panels.find_peak(curves.log_size, low, high, curves.marks)
     if window.normalised:
         curves.shift = np.where(np.isfinite(height), height, 0.0)
-    fit = panels.Fit(tolerance, 1e-4 * tolerance, narrow=1e-3, droppable=faint)
+    fit = panels.Fit(tolerance, 1e-4 * tolerance, narrow=1e-10 if keep_tail else 1e-3, droppable=faint)
     table = panels.tabulate(curves, low, high, np.column_stack([curves.marks, peak]), fit)
     with np.errstate(all="ignore"):
         mass = table.masses(owners)
         faults["has a weight that is not a finite number"] = ~np.isfinite(mass)
+        at_limit = np.bincount(table.owner, np.abs(table.areas[0]) * (table.high - table.low < 1e-280), owners)
+        faults["diverges: its weight has infinite mass"] = at_limit > 1e-4 * np.abs(mass)
         scale = np.ones(owners)
         if window.normalised:
             faults["has a kernel that is negative"] = panels.is_negative(curves, low, high, curves.marks) & ~unusable

@@ -3,6 +3,7 @@
 import re
 
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2010": "-", "\u2011": "-", "\u00a0": " ", "\u202f": " "})
+_TIDY |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _SPACED_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}([ '\u2019\u2009]\d{3})+([.,]\d+)?")
 

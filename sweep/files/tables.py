@@ -109,14 +109,27 @@ def _used_width(cells: list[str]) -> int:
 
 
 def _first_data_row(rows: list[Row]) -> int:
-    """Titles and the header come before it. A title may hold a number, but fills fewer cells than data do."""
-    filled = [sum(map(bool, cells)) for _, cells in rows]
-    usual = Counter(filled[-_SNIFFED_ROWS:][::-1]).most_common(1)[0][0]
-    for index, (_, cells) in enumerate(rows):
-        has_header = index > 0 and filled[index - 1] >= usual
-        if any(map(looks_numeric, cells)) and (has_header or all(looks_numeric(cell) for cell in cells if cell)):
+    """Titles and the header come before it. A title may hold a number, but not where the data do."""
+    patterns = [
+        frozenset(i for i, cell in enumerate(cells) if looks_numeric(cell)) for _, cells in rows[:_SNIFFED_ROWS]
+    ]
+    common = Counter(filter(None, reversed(patterns))).most_common(1)
+    for index, pattern in enumerate(patterns if common else []):
+        follows_header = index > 0 and not patterns[index - 1] and _used_width(rows[index - 1][1]) > max(common[0][0])
+        if 2 * len(pattern & common[0][0]) > len(common[0][0]) or (pattern and follows_header):
             return index
     return min(1, len(rows))
+
+
+def _header(above: list[Row]) -> list[str] | None:
+    """The last row above the data, unless that is a row of units under a fuller one."""
+    if len(above) > 1 and _used_width(above[-2][1]) >= _used_width(above[-1][1]):
+        cells = above[-1][1]
+        if all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in cells) or sum(map(bool, cells)) < sum(
+            map(bool, above[-2][1])
+        ):
+            return above[-2][1]
+    return above[-1][1] if above else None
 
 
 def parse_table(text: str, origin: str) -> TextTable:
@@ -131,9 +144,11 @@ def parse_table(text: str, origin: str) -> TextTable:
     first = _first_data_row(rows) if rows else 0
     if first >= len(rows):
         raise SweepError(f"{origin} has no rows of numbers.")
-    header, rows = rows[first - 1][1] if first else None, rows[first:]
+    header, rows = _header(rows[:first]), rows[first:]
     if header and sum(map(bool, header)) == 1 and " " in "".join(header) and _used_width(rows[0][1]) > 1:
         header = None  # only a title
+    if len(rows) > 2 and re.fullmatch(r"(?i)(grand )?(total|sum)s?:?", rows[-1][1][0]):
+        raise SweepError(f"{origin}, line {rows[-1][0]}: this looks like a row of totals; remove it, or rename it.")
     width = _used_width(header or rows[0][1])
     for line, cells in rows:
         if _used_width(cells) > width:

@@ -15,9 +15,9 @@ _MARKS = (
 )
 _BINARY = {b"PK\x03\x04": "a spreadsheet or zip file", b"\xd0\xcf\x11\xe0": "an Office file", b"\x1f\x8b": "compressed"}
 # Western text has its accents one or two at a time. Longer runs, or signs where letters belong,
-# mean another code page, and nothing in the file says which.
+# mean another code page or damaged UTF-8, and nothing in the file says which.
 _NOT_WESTERN = re.compile(
-    r"[\xc0-\xff]{3}|[A-Za-z][\xa1-\xa9\xac\xaf\xb3\xb6\xb8\xb9\xbc-\xbf\u0192\u2020\u2021][A-Za-z]|\ufffd"
+    r"[\xa1-\xff]{3}|[\xc2\xc3][\xa0-\xbf]|[A-Za-z][\xa1-\xa9\xac\xaf\xb3\xb6\xb8\xb9\xbc-\xbf\u0192\u2020\u2021][A-Za-z]|\ufffd"
 )
 
 

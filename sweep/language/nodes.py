@@ -160,7 +160,8 @@ def outermost(roots: Iterable[Node], chosen: Callable[[Node], bool]) -> list[Nod
 
 def factors(root: Node, opaque: Callable[[Node], bool] = lambda node: False) -> list[tuple[Node, int]]:
     """A product's factors, each with the power 1 or -1."""
-    found, pending = [], [(root, 1)]
+    found: list[tuple[Node, int]] = []
+    pending = [(root, 1)]
     while pending:
         node, power = pending.pop()
         # A shared factor is listed each time that it occurs, which could be astronomically often.

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
+from ..errors import SweepError
 from .operations import Array
 
 Index = NDArray[np.intp]
@@ -21,8 +22,11 @@ MAX_PANELS = 400_000
 _CHECKS = np.array([-1 + 1e-7, 0.0, 1 - 1e-7])  # a fit is worst at its ends
 
 
-class TooManyPanelsError(Exception):
-    """The functions vary too finely to be fitted for this many points at once."""
+class TooManyPanelsError(SweepError):
+    """Fewer points at once may still succeed."""
+
+    def __init__(self, message: str = "a function of lag, age or past time varies too finely to be fitted.") -> None:
+        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Fit:
 QUADRATURE = Fit(3e-8, 1e-15)
 
 
-def _times(values: Array, matrix: Array) -> Array:
+def _times(values: Array, matrix: NDArray[np.floating]) -> Array:
     """`values @ matrix.T` in a fixed order: BLAS rounds a row according to its place in the array."""
     result = values[..., :1] * matrix[:, 0]
     for column in range(1, matrix.shape[1]):
@@ -140,7 +144,8 @@ def tabulate(
             dropped = bulk < fit.droppable * mass
             negligible = (error * bulk <= fit.negligible * mass) & (width <= fit.narrow * (high - low)[owner])
             hopeless = ~np.isfinite(nodal).any(axis=2)
-            stands = ((error <= fit.tolerance) | negligible | dropped | hopeless).all(axis=0)
+            rounding = 4e-15 * np.abs(right) / width  # of the abscissae themselves
+            stands = ((error <= fit.tolerance + rounding) | negligible | dropped | hopeless).all(axis=0)
             stands |= width <= 1e-14 * np.abs(right) + 1e-290
             nodal = np.where(dropped[..., None], 0.0, nodal)
             done.append(Panels(owner, left, right, nodal).select(stands))

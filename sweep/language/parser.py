@@ -84,7 +84,8 @@ class _Parser:
         return self.source.error(self.place, f"expected {expected}, found {found}" + (f": {hint}." if hint else "."))
 
     def chain(self, symbols: tuple[str, ...] = ("+", "-")) -> Syntax:
-        place, parts, operators = self.place, [], []
+        place, parts = self.place, []
+        operators: list[str] = []
         while True:
             parts.append(self.chain(("*", "/")) if "+" in symbols else self.signed())
             if self.token not in symbols:

@@ -81,7 +81,7 @@ class _Prober:
         frame = self.values(self.any_time, {variable: 0.0}, past_too=False)[0]
         first = variable * len(system.frame)
         slopes = system.programs["gradient"].outputs[first + 1 + len(system.variables) : first + len(system.frame)]
-        return bool((frame.columns(slopes) < 0).any())
+        return bool(((frame.columns(slopes) < 0).any(axis=1) & (frame[system.rates[variable]] < 0)).any())
 
 
 def _default_starts(system: System) -> list[float]:

@@ -181,6 +181,21 @@ class System:
         return list(dict.fromkeys(slope for slope in waves if slope is not None and slope.is_constant))
 
     @cached_property
+    def trends(self) -> list[Node]:
+        """The functions of t alone that are neither waves nor timed steps, such as exp(-t/T)."""
+        roots = [*self.rates, *self.bodies]
+        slopes = affine_parts(roots, TIME)
+
+        def is_known(node: Node) -> bool:
+            return node.op in ("sin", "cos", "step") and node.args[0] in slopes
+
+        def is_trend(node: Node) -> bool:
+            timed = {leaf for leaf in node.leaves if leaf.op != "parameter"} == {TIME}
+            return timed and not any(map(is_known, walk([node])))
+
+        return [node for node in outermost(roots, lambda node: is_known(node) or is_trend(node)) if not is_known(node)]
+
+    @cached_property
     def forced(self) -> bool:
         """Whether the equations may go on changing with t after their last switch."""
         roots = [*self.rates, *self.bodies]

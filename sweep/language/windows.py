@@ -91,7 +91,9 @@ def _as_lags(node: Node) -> _Lags:
 def _split(node: Node) -> tuple[Node, Window]:
     """What can be taken outside the integral, and the rest."""
     lags = _as_lags(node)
-    outside, weights, inside = [(number(lags.scale), 1)], [], []
+    outside = [(number(lags.scale), 1)]
+    weights: list[tuple[Node, int]] = []
+    inside: list[tuple[Node, int]] = []
     for part in factors(lags.convert(node.args[0], node.value), lambda n: LAG not in n.leaves):
         (outside if LAG not in part[0].leaves else weights if _is_profile(part[0]) else inside).append(part)
     body = product(inside)

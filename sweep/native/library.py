@@ -10,6 +10,8 @@ from collections.abc import Callable
 from functools import cache, lru_cache
 from pathlib import Path
 
+import llvmlite
+
 from .. import kernels
 from ..language.system import System
 from . import target
@@ -41,7 +43,7 @@ def kernel_bitcode(name: str) -> bytes:
             raise RuntimeError(f"numba could not compile {name}:\n{result.stderr.decode(errors='replace')}")
         return result.stdout
 
-    return cached(f"{name}-bitcode", f"{_sources_digest()} {target.llvmlite.__version__} {sys.platform}", build)
+    return cached(f"{name}-bitcode", f"{_sources_digest()} {llvmlite.__version__} {sys.platform}", build)
 
 
 @cache

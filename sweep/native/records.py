@@ -14,9 +14,9 @@ _CACHE_LINE = 64
 
 
 @cache
-def record_type(record: type[Record]) -> np.dtype[Any]:
-    kinds = {Lanes: (np.float64, WIDTH), float: np.float64}
-    return np.dtype([(name, kinds.get(kind, np.int64)) for name, (_, kind) in layout(record)[0].items()])  # type: ignore[call-overload]
+def record_type(record: type) -> np.dtype[Any]:
+    kinds: dict[object, Any] = {Lanes: (np.float64, WIDTH), float: np.float64}
+    return np.dtype([(name, kinds.get(kind, np.int64)) for name, (_, kind) in layout(record)[0].items()])
 
 
 def aligned_zeros(count: int, dtype: Any) -> NDArray[Any]:
@@ -33,7 +33,7 @@ class Packed:
     """
 
     def __init__(self, record: type[Record], **values: Any) -> None:
-        self.kinds = {name: kind for name, (_, kind) in layout(record)[0].items()}
+        self.layout = layout(record)[0]
         self.data = aligned_zeros(1, record_type(record))
         self.targets: dict[str, Any] = {}
         self.members: list[Sequence[Packed]] = []
@@ -48,7 +48,7 @@ class Packed:
         return self.targets[name] if name in self.targets else self.data[name][0]
 
     def __setitem__(self, name: str, value: Any) -> None:
-        kind = self.kinds[name]
+        kind = self.layout[name][1]
         if kind in _ELEMENTS and isinstance(value, int):
             value = aligned_zeros(value * (WIDTH if kind is LaneArray else 1), _ELEMENTS[kind])
         elif kind in _ELEMENTS:

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from ..kernels.codes import Verdict
 from ..language.operations import Array
 from .raster import Bins, make_bins, shrink, shrink_classes
-from .style import CLASS_MAP, FAINT, PENDING_HATCH, typeset
+from .style import CLASS_MAP, FAINT, PENDING_HATCH, label_axis, typeset
 
 MOST_CELLS = 400  # along an axis: fewer than the pixels that it gets
 DECADES_SHOWN = 12
@@ -20,8 +20,8 @@ DECADES_SHOWN = 12
 
 def _frame(ax: Axes, data: xarray.DataArray, most: int) -> list[Bins]:
     bins = [make_bins(data[name].values, most) for name in data.dims]
-    ax.set(xlabel=typeset(str(data.dims[0])), ylabel=typeset(str(data.dims[1])))
-    ax.set(xscale="log" if bins[0].log else "linear", yscale="log" if bins[1].log else "linear")
+    for which, name, cells in zip("xy", data.dims, bins, strict=True):
+        label_axis(ax, which, str(name), cells.edges, cells.log)
     return bins
 
 

@@ -20,6 +20,7 @@ from .style import class_handle, legend_beside, plain, typeset
 
 SIZE = (7.2, 4.6)
 DPI = 150
+FAINTEST_DENSITY = 0.005  # of the peak: older ages would only add a blank band
 MOST_PANELS = 12
 MOST_PANELS_ACROSS = 4
 
@@ -32,7 +33,7 @@ def new_axes(rows: int = 1, columns: int = 1, size: tuple[float, float] = SIZE, 
 
 
 def _spread(size: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()  # type: ignore[no-any-return]
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()
 
 
 def _setting(dataset: xarray.Dataset, names: list[str]) -> str:
@@ -73,7 +74,7 @@ def _draw_maps(
     if boundaries is not False:
         from ..curves import boundaries as find_boundaries
 
-        lines = {}
+        lines: dict[Any, Any] = {}
         for panel_ax, panel in zip(axes, panels, strict=True):
             curves = boundaries if isinstance(boundaries, xarray.Dataset) else find_boundaries(panel)
             lines |= {line.get_label(): line for line in maps.draw_boundaries(panel_ax, curves, *dimensions[:2])}
@@ -96,7 +97,9 @@ def _draw_trajectory(path: xarray.Dataset, variable: str | None, ax: Axes | None
         ax, heat_ax = new_axes(2, 1, (SIZE[0], 6.4), sharex=True) if with_density else (ax or new_axes()[0], None)  # type: ignore[assignment]
         series.draw_time_series(ax, path, variable, log)
     if heat_ax is not None:
-        maps.draw_heat([heat_ax], [path[variable or densities[0]].transpose("t", AGE)], bool(log))
+        density = path[variable or densities[0]].transpose("t", AGE)
+        visible = np.flatnonzero(density.max("t") >= (0 if log else FAINTEST_DENSITY) * density.max())
+        maps.draw_heat([heat_ax], [density[:, : visible.max(initial=1) + 2]], bool(log))
         heat_ax.set(xlabel=series.time_label(path), ylabel="age of infection $a$", xscale="linear")
         if heat_ax is not ax:
             ax.set_xlabel("")
@@ -138,11 +141,18 @@ def plot(
     nearest value along other dimensions. `log` sets the scale of the values, which is otherwise chosen
     to suit. `boundaries` adds the threshold and Hopf curves: pass True, or what `sweep.boundaries` gave.
     """
+    if isinstance(result, xarray.DataArray):
+        raise SweepError(f"pass the whole result and the variable's name: sweep.plot(ds, {result.name!r}).")
+    if ax is not None and not isinstance(ax, Axes):
+        raise SweepError(f"ax is {shown(ax)}; expected matplotlib Axes.")
     dataset = cut_down(as_dataset(result), sel)
+    if 0 in dataset.sizes.values():
+        raise SweepError("there is nothing to draw: the selection is empty.")
+    if CLASSIFICATION in dataset and dataset[CLASSIFICATION].dtype.kind == "f":  # masked by `where`
+        dataset = dataset.assign({CLASSIFICATION: dataset[CLASSIFICATION].fillna(0).astype(np.int8)})
     if variable is not None and variable not in dataset.data_vars:
-        raise SweepError(
-            f"the result has no variable {shown(variable)}. {suggestion(variable, map(str, dataset.data_vars), 'variables')}"
-        )
+        hint = suggestion(variable, map(str, dataset.data_vars), "variables")
+        raise SweepError(f"the result has no variable {shown(variable)}. {hint}")
     if "t" not in dataset.dims and (variable or CLASSIFICATION) not in dataset:
         raise SweepError("there is nothing to draw: expected a result of sweep.run or sweep.simulate.")
     with reading_chunks():

@@ -6,23 +6,25 @@ import json
 import numpy as np
 import xarray
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 
 from ..errors import SweepError, shown, suggestion
 from ..kernels.codes import Verdict
+from ..language.operations import Array
 from ..store.variables import CLASSIFICATION
 from ..study.design import POINT
 from .maps import colour_scale, colouring
-from .raster import make_bins, shrink, shrink_classes
-from .style import CLASS_COLOURS, STATE_COLOURS, class_handle, is_logarithmic, legend_beside, plain, typeset
+from .raster import Bins, make_bins, shrink, shrink_classes
+from .style import CLASS_COLOURS, STATE_COLOURS, class_handle, is_logarithmic, label_axis, legend_beside, plain, typeset
 
 MOST_POSITIONS = 1500
 MOST_MARKERS = 50_000  # of each class
 MOST_LEGEND_ROWS = 16
 
 
-def _positions(ax: Axes, axis: xarray.DataArray) -> tuple[list, np.ndarray]:  # type: ignore[type-arg]
+def _positions(ax: Axes, axis: xarray.DataArray) -> tuple[list[Bins], Array]:
     bins = [make_bins(axis.values, MOST_POSITIONS)]
-    ax.set(xlabel=typeset(str(axis.name)), xscale="log" if bins[0].log else "linear")
+    label_axis(ax, "x", str(axis.name), bins[0].edges, bins[0].log)
     ax.set_xlim(bins[0].edges[0], bins[0].edges[-1])
     return bins, shrink(axis, bins, np.fmin, np.nan)
 
@@ -61,7 +63,7 @@ def draw_line(ax: Axes, data: xarray.DataArray, log: bool | None) -> None:
     bins, x = _positions(ax, data[data.dims[0]])
     values = shrink(data, bins, np.fmin if str(data.name).endswith("_min") else np.fmax, np.nan)
     ax.plot(x, values, color=STATE_COLOURS[0], marker="." if len(x) <= 60 else "")
-    is_log = type(colour_scale(values, log)[0]).__name__ == "LogNorm"
+    is_log = isinstance(colour_scale(values, log)[0], LogNorm)
     ax.set(ylabel=typeset(str(data.name)), yscale="log" if is_log else "linear")
 
 
@@ -99,8 +101,8 @@ def draw_scatter(
         colours, scale = colouring(values[rows], norm)
         dots = ax.scatter(across[rows], up[rows], c=colours, **style, **scale)  # type: ignore[arg-type]
         ax.figure.colorbar(dots, ax=ax, label=typeset(variable), extend=extend)
-    ax.set(xlabel=typeset(x), xscale="log" if is_logarithmic(across) else "linear")
-    ax.set(ylabel=typeset(y), yscale="log" if is_logarithmic(up) else "linear")
+    label_axis(ax, "x", x, across, is_logarithmic(across))
+    label_axis(ax, "y", y, up, is_logarithmic(up))
 
 
 def time_label(dataset: xarray.Dataset) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from ..kernels.codes import Verdict
 from ..language.operations import Array
@@ -84,6 +85,16 @@ def is_logarithmic(values: Array) -> bool:
         return float(np.abs((x - x[0]) / (x[-1] - x[0]) - even).max())
 
     return unevenness(np.log(ordered)) < 0.3 * unevenness(ordered)
+
+
+def label_axis(ax: Axes, which: str, name: str, values: Array, log: bool) -> None:
+    """Name and scale "x" or "y". Over a short log range, plain numbers keep the ticks from colliding."""
+    ax.set(**{f"{which}label": typeset(name), f"{which}scale": "log" if log else "linear"})
+    if log and np.nanmax(values) < 300 * np.nanmin(values):
+        axis = getattr(ax, f"{which}axis")
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def class_handle(verdict: Verdict) -> Patch:

@@ -16,7 +16,7 @@ from ..study.study import Settings
 if TYPE_CHECKING:
     from ..store.tiles import TileStore
 
-BATCH_POINTS = 8192  # solved at once: more would spill the set-up's arrays out of the cache
+BATCH_POINTS = 16384  # solved at once: more would spill the set-up's arrays out of the cache
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ def _counts(classes: NDArray[Any]) -> NDArray[np.int64]:
 
 def compute_tile(settings: Settings, design: Design, cancelled: Callable[[], bool]) -> dict[str, NDArray[Any]]:
     variables = result_variables(settings, tuple(design.values))
-    results = {v.name: np.empty((design.size, *([len(settings.ages)] if v.by_age else [])), v.dtype) for v in variables}
+    results: dict[str, NDArray[Any]] = {
+        v.name: np.empty((design.size, *([len(settings.ages)] if v.by_age else [])), v.dtype) for v in variables
+    }
     for rows in design.batches(BATCH_POINTS):
         values = settings.values(design.columns(rows), len(rows))
         solution = solve(settings.system, values, settings.request(cancelled))

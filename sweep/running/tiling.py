@@ -19,7 +19,7 @@ def _points_per_tile(study: Study) -> int:
     It must not depend on the machine, since a store keeps its tiles when it is resumed elsewhere.
     """
     settings = study.settings
-    fewest, most = (1024, 8192) if settings.t_end is None else (8192, 32768)
+    fewest, most = (1024, 8192) if settings.t_end is None else (16384, 32768)
     if settings.system.windows:
         fewest, most = fewest // 16, most // 8
     return min(max(study.design.size // TILES_WANTED, fewest), most, MOST_TILE_VALUES // max(len(settings.ages), 1))

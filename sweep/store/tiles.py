@@ -27,11 +27,11 @@ class TileStore:
     identity: str
     tile_shape: tuple[int, ...]
 
-    def _chunk_key(self, array: zarr.Array, region: Region) -> str:
+    def _chunk_key(self, array: "zarr.Array[Any]", region: Region) -> str:
         index = [cut.start // length for cut, length in zip(region, self.tile_shape, strict=True)]
         return "/".join([array.path, "c", *map(str, index), *["0"] * (array.ndim - len(index))])
 
-    def arrays(self, names: list[str]) -> list[zarr.Array]:
+    def arrays(self, names: list[str]) -> "list[zarr.Array[Any]]":
         """Opened afresh for each tile, which also shows that the store is still this study's."""
         document = root_metadata(self.location)
         if document is None or not is_laid_out(document):

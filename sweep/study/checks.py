@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.next_generation import why_no_reproduction_number
-from ..engine.parameters import complete, reproduction_parameter
+from ..engine.next_generation import reproduction_parameter, why_no_reproduction_number
+from ..engine.parameters import complete
 from ..engine.setup import Setup
 from ..errors import SweepError, shown, suggestion
 from ..language.interpret import Values

@@ -33,7 +33,7 @@ def number_array(values: object, what: str) -> Array:
         raise SweepError(f"{what} is {shown(values)}; {expected}.{hint}")
     if not len(array):
         raise SweepError(f"{what} is empty; expected at least one value.")
-    bad = ~np.isfinite(array) | np.ma.getmaskarray(values if np.ma.isMaskedArray(values) else array)  # type: ignore[arg-type]
+    bad = ~np.isfinite(array) | np.ma.getmaskarray(values if np.ma.isMaskedArray(values) else array)
     if bad.any():
         raise SweepError(f"{what} holds {array[bad][0]} at position {bad.argmax()}; expected finite numbers.")
     return array

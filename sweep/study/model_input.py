@@ -16,6 +16,7 @@ from ..language.parser import canonical
 from ..language.source import ModelSource, TableRows, built_in_names, built_in_text
 
 ModelInput = str | os.PathLike[str] | Mapping[str, Any]
+_ARGUMENT_NAMES = ("lag", "delay", "age", "time", "day", "days", "s", "a", "t")  # which may head either column
 
 
 def as_mapping(value: object, what: str) -> dict[str, Any]:
@@ -66,7 +67,13 @@ def _table_from_file(path: Path) -> tuple[list[float], list[float], list[str]]:
     first = 1 if table.width == 3 and table.header and not table.header[0] else 0  # an unnamed index
     if table.width - first != 2:
         raise SweepError(f"{path} has {table.width} columns; expected two: the argument, then the value.")
-    return table.numbers(first), table.numbers(first + 1), [f"{path}, line {line}" for line, _ in table.rows]
+    names = [name.casefold().partition("(")[0].strip() for name in (table.header or ["", ""])[-2:]]
+    swapped = names[1] in _ARGUMENT_NAMES and names[0] not in _ARGUMENT_NAMES
+    return (
+        table.numbers(first + swapped),
+        table.numbers(first + 1 - swapped),
+        [f"{path}, line {line}" for line, _ in table.rows],
+    )
 
 
 def function_table(source: object, what: str) -> TableRows:

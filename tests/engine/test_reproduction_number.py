@@ -31,3 +31,9 @@ def test_where_r0_cannot_be_derived_the_message_says_what_to_add():
     with pytest.raises(sweep.SweepError, match=r"changing with t.*R0 = .*R0_sets"):
         sweep.run(seasonal, {"R0": [2]})
     assert "R0" not in sweep.run(seasonal, t_end=1)
+
+
+def test_r0_is_not_guessed_for_a_fixed_infectious_period():
+    equations = {"S": "0.01 - beta*S*I - 0.01*S", "I": "beta*S*I - 0.9*beta*S(t - 10)*I(t - 10) - 0.01*I"}
+    with pytest.raises(sweep.SweepError, match="drained by a delayed term"):
+        sweep.run(model(equations, {"S": 1, "I": 0.01}, {"beta": 0.3}), {"R0": [2]})

@@ -116,3 +116,10 @@ def test_times_may_come_in_any_order():
     assert path.t.values.tolist() == [50, 0, 10, 50]
     assert path.I[1] == 0.01
     assert path.I[0] == path.I[3] != path.I[2]
+
+
+@pytest.mark.parametrize("name", ["sir-delay", "sir-logistic", "sir-density-birth", "siri", "sirs-immunity"])
+def test_a_dying_infection_keeps_its_relative_accuracy(name):
+    result, exact = (sweep.run(name, params={"R0": 0.3}, t_end=5000, rtol=rtol) for rtol in (1e-6, 1e-10))
+    assert exact.I_final < 1e-25
+    assert_allclose(result.I_final, exact.I_final, rtol=2e-6)

@@ -26,6 +26,8 @@ TABLES = {
     "quotes": CLEAN.replace("1.5", '"1.5"').replace("2.25", '"2,25"').replace('"1.5"', '"1,5"').encode(),
     "Unicode minus": CLEAN.replace("-", "\u2212").encode(),
     "header case": CLEAN.replace("R0,h", "r0,H").encode(),
+    "units": CLEAN.replace("h\n", "h\n,-,days\n", 1).encode(),
+    "unnamed index": ",scenario,R0,h\n0,Z\u00fcrich,1.5,2.25\n1,long stay,3,0.1\n".encode(),
     "trailing commas": CLEAN.replace("\n", ",,\n").encode(),
 }
 
@@ -60,6 +62,8 @@ def test_one_column_of_decimal_commas():
         ("2,5\n3,4\n", "header"),
         ("R0,h\n", "no rows"),
         ("name,R0\n\u041c\u043e\u0441\u043a\u0432\u0430,2\n".encode("cp1251"), "line 2.*code page"),
+        ("name,R0\n\u00e9t\u00e9,2\n".encode() + b"\xeb,3\n", "line 2.*UTF-8"),
+        ("name,R0\na,2\nb,3\nTotal,5\n", "line 4.*totals"),
         (b"PK\x03\x04", "spreadsheet"),
     ],
 )
@@ -77,7 +81,13 @@ def test_case_is_forgiven_only_where_one_parameter_matches():
 
 @pytest.mark.parametrize(
     "text",
-    ["0,0\n1.5,2\n4,0\n", "lag weight\n0 0\n1.5  2\n4 0\n", "My kernel\n0;0\n1,5;2\n4;0", "s\tw\n4\t0\n1,5\t2\n0\t0"],
+    [
+        "0,0\n1.5,2\n4,0\n",
+        "weight,lag\n0,0\n2,1.5\n0,4\n",
+        "lag weight\n0 0\n1.5  2\n4 0\n",
+        "My kernel\n0;0\n1,5;2\n4;0",
+        "s\tw\n4\t0\n1,5\t2\n0\t0",
+    ],
 )
 def test_forms_of_a_kernel_table(text):
     Path("kernel.txt").write_text(text, encoding="utf-16")

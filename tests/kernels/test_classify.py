@@ -187,3 +187,28 @@ def test_the_edge_of_oscillation_is_where_the_roots_cross():
     assert_array_equal(result.classification == EXTINCT, result.I_equilibrium == 0)
     settled = result.where(result.classification == PERMANENT)
     assert abs(settled.I_final / settled.I_equilibrium - 1).max() < 1e-5
+
+
+@pytest.mark.parametrize(
+    ("contact", "expected"),
+    [
+        ("10*(1 - cos(2*pi*t/365))", OSCILLATING),
+        ("10*(1 - exp(-t/2000))", PERMANENT),
+        ("10*t^4/(1e12 + t^4)", PERMANENT),
+    ],
+)
+def test_a_long_low_phase_of_the_forcing_is_not_extinction(contact, expected):
+    slow = model({"I": f"{contact}*I*(1 - I) - 5*I"}, {"I": 0.01})
+    assert sweep.run(slow).classification == expected
+    assert sweep.run(slow, t_end=40).classification == UNDECIDED
+
+
+def test_extinction_among_hosts_that_cycle():
+    equations = {"S": "S*(1 - S/4) - 2*S*P/(1 + S) - 0.1*S*I", "P": "S*P/(1 + S) - 0.4*P", "I": "0.1*S*I - I"}
+    assert sweep.run(model(equations, {"S": 1, "P": 0.5, "I": 0.01})).classification == EXTINCT
+
+
+def test_a_fitter_strain_wins_only_if_it_is_there():
+    equations = {"S": "0.01 - 0.33*S*I - 0.44*S*J - 0.01*S", "I": "0.33*S*I - 0.11*I", "J": "0.44*S*J - 0.11*J"}
+    result = sweep.run(model(equations, {"S": 1, "I": 0.01, "J": "seed"}, {"seed": 0}), {"seed": [0, 1e-60]})
+    assert_array_equal(result.classification, [PERMANENT, EXTINCT])

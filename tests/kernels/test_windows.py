@@ -121,6 +121,13 @@ def test_the_density_is_carried_without_smearing_its_jump():
     assert_allclose(path.i[2, 2], path.i[1, 0] * np.exp(-0.15 * 6.999), rtol=1e-6)
 
 
+def test_a_steep_cut_off_in_age():
+    steep, steeper = (
+        sweep.run("sir-age", functions={"removal(a)": f"0.1 + {k}*step(a - 10)"}, t_end=30) for k in (1e4, 1e6)
+    )
+    assert_allclose(steep.I_final, steeper.I_final, rtol=1e-3)
+
+
 @pytest.mark.parametrize("start", ["0.001*exp(-a/100)", "0.001*step(a - 30)*step(80 - a)"])
 def test_mass_beyond_the_oldest_age_is_kept(start):
     path = sweep.simulate("sir-age", [0, 500], params={"beta": 0}, history={"i": start})
@@ -135,6 +142,7 @@ def test_mass_beyond_the_oldest_age_is_kept(start):
         ("sir-distributed", {"kernel(s)": [[0, 1], [1, -0.1], [2, 1]]}, "kernel that is negative"),
         ("sir-distributed", {"kernel(s)": "0"}, "zero mass"),
         ("sir-distributed", {"kernel(s)": "step(s - 99)"}, "zero mass"),
+        ("sir-distributed", {"kernel(s)": "1/s"}, "infinite mass"),
         ("sir-age", {"removal(a)": "-0.1"}, "removal rate is negative"),
         ("sir-age", {"transmission(a)": "beta*(a - 1)"}, "transmission rate is negative"),
         ("sir-age", {"removal(a)": "0"}, "never ends"),
