@@ -58,13 +58,13 @@ class LaneArrayType(types.Type):
 
 class RecordType(types.Type):
     def __init__(self, record: type[fields.Record]) -> None:
-        self.record = record
+        self.record: Any = record
         super().__init__(record.__name__)
 
 
 class RecordsType(types.Type):
     def __init__(self, record: type[fields.Record]) -> None:
-        self.record = record
+        self.record: Any = record
         super().__init__(f"Records[{record.__name__}]")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.fields import WIDTH, Complexes, Floats, Ints, LaneArray, Lanes, Record, layout
+from ..kernels.fields import WIDTH, Complexes, Floats, Ints, LaneArray, Lanes, layout
 
 _ELEMENTS: dict[object, type] = {Floats: np.float64, LaneArray: np.float64, Ints: np.int64, Complexes: np.complex128}
 _CACHE_LINE = 64
@@ -32,7 +32,7 @@ class Packed:
     A pointer field takes an array, another record, a list of records, or a length to allocate.
     """
 
-    def __init__(self, record: type[Record], **values: Any) -> None:
+    def __init__(self, record: type, **values: Any) -> None:
         self.layout = layout(record)[0]
         self.data = aligned_zeros(1, record_type(record))
         self.targets: dict[str, Any] = {}

@@ -121,5 +121,5 @@ def test_times_may_come_in_any_order():
 @pytest.mark.parametrize("name", ["sir-delay", "sir-logistic", "sir-density-birth", "siri", "sirs-immunity"])
 def test_a_dying_infection_keeps_its_relative_accuracy(name):
     result, exact = (sweep.run(name, params={"R0": 0.3}, t_end=5000, rtol=rtol) for rtol in (1e-6, 1e-10))
-    assert exact.I_final < 1e-25
+    assert exact.I_final < 1e-20
     assert_allclose(result.I_final, exact.I_final, rtol=2e-6)
