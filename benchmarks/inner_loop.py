@@ -21,11 +21,11 @@ class OnePass:
     def __init__(self, model, axes, t_end, **keywords):
         study = make_study(model, axes, **keywords)
         self.count, self.request = study.design.size, Request(1e-6, t_end, classify=False)
-        values = study.settings.values(study.design.columns(np.arange(self.count)), self.count)
-        self.setup = Setup(study.settings.system, values, TOLERANCE, t_end)
+        self.values = study.settings.values(study.design.columns(np.arange(self.count)), self.count)
+        self.setup = Setup(study.settings.system, self.values, TOLERANCE, t_end)
 
-    def __call__(self, tolerance=TOLERANCE):
-        return integrate(self.setup, tolerance, self.request)
+    def __call__(self):
+        return integrate(self.setup, TOLERANCE, self.request)
 
     def nanoseconds_per_step(self):
         steps = self().points["steps"].sum()
@@ -33,7 +33,8 @@ class OnePass:
 
     def error(self):
         infected = self.setup.system.infected
-        return worst_error(self().final[:, infected], self(1e-11).final[:, infected])
+        exact = integrate(Setup(self.setup.system, self.values, 1e-10, self.request.t_end), 1e-10, self.request)
+        return worst_error(self().final[:, infected], exact.final[:, infected])
 
 
 def _compiled_c():
