@@ -168,7 +168,7 @@ class StartUp(Benchmark):
 class Growth(Benchmark):
     """Ten times the points, the horizon, or the steps held in the ring, at the default rtol."""
 
-    params, param_names = (("points", "horizon", "ring"), (1, 10)), ("in", "times")
+    params, param_names = (("points", "horizon", "ring"), (1,) if QUICK else (1, 10)), ("in", "times")
 
     def run(self, what, times):
         scale = dict.fromkeys(("points", "horizon", "ring"), 1) | {what: times}

@@ -56,7 +56,8 @@ def test_no_delay_is_the_ordinary_equation(name, h):
 
     times = [10, 50, 300]
     expected = solve_ivp(rates, (0, 300), [0.99, 0.01, 0], "DOP853", times, rtol=1e-12, atol=1e-20).y
-    assert_allclose(sweep.simulate(name, times, params={"beta": 0.3, "h": h}, rtol=1e-9).to_array(), expected, 1e-8)
+    result = sweep.simulate(name, times, params={"beta": 0.3, "h": h}, rtol=1e-9)
+    assert_allclose(result.to_dataarray(), expected, 1e-8)
 
 
 @pytest.mark.parametrize(("name", "longest"), [("sir-delay", 20), ("sirs-immunity", 200)])
