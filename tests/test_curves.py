@@ -19,6 +19,7 @@ def test_the_hopf_curve_and_the_threshold_from_a_coarse_grid(order):
         assert_allclose(hopf[case["R0"] == hopf.R0][["h", "frequency"]], [[case["h"], case["frequency"]]], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_curved_threshold_of_the_age_model():
     curves = sweep.boundaries(sweep.run("sir-age", {"beta": np.geomspace(0.1, 1, 5), "h": [0, 3, 6]}, t_end=1))
     assert curves.sizes["point"] >= 3

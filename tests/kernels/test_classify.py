@@ -203,6 +203,7 @@ def test_a_long_low_phase_of_the_forcing_is_not_extinction(contact, expected):
     assert sweep.run(slow, t_end=40).classification == UNDECIDED
 
 
+@pytest.mark.slow
 def test_extinction_among_hosts_that_cycle():
     equations = {"S": "S*(1 - S/4) - 2*S*P/(1 + S) - 0.1*S*I", "P": "S*P/(1 + S) - 0.4*P", "I": "0.1*S*I - I"}
     assert sweep.run(model(equations, {"S": 1, "P": 0.5, "I": 0.01})).classification == EXTINCT

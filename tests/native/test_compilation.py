@@ -30,6 +30,7 @@ def only_kernels_cached(tmp_path):
     return os.environ | {"SWEEP_CACHE_DIR": str(tmp_path / "cache")}
 
 
+@pytest.mark.slow
 def test_a_second_run_compiles_nothing(only_kernels_cached):
     assert python("-c", FORBID + RUN, env=only_kernels_cached).returncode != 0
     first = python("-c", RUN, env=only_kernels_cached, check=True)
