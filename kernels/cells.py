@@ -8,7 +8,7 @@ eight Gauss nodes of one cell, rather than eight lanes.
 import math
 
 from .extension import inlined, kernel
-from .fields import Lanes
+from .fields import Floats, LaneArray, Lanes
 from .panels import panel_row, profile_at
 from .polynomial import value_at
 from .radau import STAGES
@@ -35,14 +35,28 @@ def delayed_values(block: Block, lane: int, view: int, slot: int, track: int, be
 
 
 @inlined
-def evaluate_body(block: Block, window: Window, lane: int, cells: int) -> None:
+def lay_cell(
+    block: Block, window: Window, panel: Floats, near: float, far: float, frame: LaneArray
+) -> tuple[Lanes, Lanes]:
+    """Put a cell's lags and profiles in its frame. Returns its weights, and its nodes' lags beyond `near`."""
+    half = 0.5 * (far - near)
+    offsets = half + half * block.gauss[0]
+    x = (offsets + (near - panel[0])) * (2.0 / (panel[1] - panel[0])) - 1.0
+    frame[0] = near + offsets
+    for profile in range(window.profiles):
+        frame[1 + profile] = profile_at(panel, 1 + profile, x)
+    return half * block.gauss[1] * profile_at(panel, 0, x), offsets
+
+
+@inlined
+def evaluate_body(block: Block, window: Window, lane: int, frames: LaneArray, cells: int) -> None:
     constants = from_row(block.lane_constants, lane * block.system.constant_count)
-    call(window.body, block.cells, constants, block.cell_values, cells)
+    call(window.body, frames, constants, block.cell_values, cells)
 
 
 @inlined
 def _weighted_sum(block: Block, window: Window, lane: int, cells: int) -> Lanes:
-    evaluate_body(block, window, lane, cells)
+    evaluate_body(block, window, lane, block.cells, cells)
     running: Lanes = splat(0.0)
     for cell in range(cells):
         running += block.cell_weights[cell] * block.cell_values[cell]
@@ -69,8 +83,7 @@ def sum_cells(
     if near > 0.0:
         number = _first_panel_past(window, number, last, near)
     now, oldest = block.frames[stage * system.frame_size, lane], int(block.ring.tail[lane])
-    nodes, weights, stride = block.gauss[0], block.gauss[1], frame_size_of(window)
-    running, cells, lag = splat(0.0), 0, near
+    running, cells, lag, stride = splat(0.0), 0, near, frame_size_of(window)
     slot_near = now - slot_end(block, lane, slot)
     slot_far = now - slot_end(block, lane, slot - 1) if slot > oldest else math.inf
     while number < last:
@@ -82,15 +95,9 @@ def sum_cells(
             slot, slot_near = slot - 1, slot_far
             slot_far = now - slot_end(block, lane, slot - 1) if slot > oldest else math.inf
         end = min(panel[1], slot_far, far)
-        half = 0.5 * (end - lag)
-        offsets = half + half * nodes
-        x = (offsets + (lag - panel[0])) * (2.0 / (panel[1] - panel[0])) - 1.0
-        block.cell_weights[cells] = half * weights * profile_at(panel, 0, x)
-        at = cells * stride
-        block.cells[at] = lag + offsets
-        for profile in range(window.profiles):
-            block.cells[at + 1 + profile] = profile_at(panel, 1 + profile, x)
-        at += 1 + window.profiles
+        weights, offsets = lay_cell(block, window, panel, lag, end, from_row(block.cells, cells * stride))
+        block.cell_weights[cells] = weights
+        at = cells * stride + 1 + window.profiles
         before_end = offsets + (lag - slot_near)
         for delayed in range(window.delayed):
             block.cells[at + delayed] = delayed_values(block, lane, view, slot, window.tracks[delayed], before_end)

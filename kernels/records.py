@@ -7,6 +7,7 @@ integrals, in that order. Shapes of arrays are given in brackets, slowest index 
 from .fields import Complexes, Floats, Function, Ints, LaneArray, Lanes, Record, Records
 
 CELL_BATCH = 64  # quadrature cells gathered for one call of an integrand
+STEP_CELLS = 128  # cells within the step being tried that are kept between sweeps, for each lane
 PANEL_HEADER = 2  # a panel's row starts with its nearest and its farthest lag
 CROSSINGS_KEPT = 256
 CROSSING_HEADER = 3  # time, highest value and depth of the lowest; the variables follow
@@ -54,6 +55,10 @@ class Window(Record):
     marks: Ints  # [view, lane, 4]: where the recurrence stands, as `recurrence` describes
     recent: Floats  # [view, lane, 8]
     suffixes: Floats  # [slot, view, lane, 8]
+    step_cells: LaneArray  # [lane, cell, body's frame]: the cells within the step being tried
+    step_weights: LaneArray  # [lane, cell]
+    step_positions: LaneArray  # [lane, cell]: the argument of the step's polynomial
+    step_ends: Ints  # [lane, stage]: one past each stage's last cell
 
 
 class System(Record):

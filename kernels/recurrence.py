@@ -40,7 +40,7 @@ def _add_slot(block: Block, window: Window, lane: int, view: int, slot: int, now
         before_end = (2 * part + 1) * half + half * block.gauss[0]
         for delayed in range(window.delayed):
             block.cells[1 + delayed] = delayed_values(block, lane, view, slot, window.tracks[delayed], before_end)
-        evaluate_body(block, window, lane, 1)
+        evaluate_body(block, window, lane, block.cells, 1)
         lags = before_end + (now - end)
         decay = splat(1.0)
         if form[2] > 0.0:

@@ -42,6 +42,9 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
         gamma_form=table.gamma_form[rows],
         marks=2 * WIDTH * 4,
         recent=2 * WIDTH * WIDTH,
+        step_cells=WIDTH * records.STEP_CELLS * len(system.programs[f"body{index}"].inputs),
+        **dict.fromkeys(("step_weights", "step_positions"), WIDTH * records.STEP_CELLS),
+        step_ends=WIDTH * STAGES,
     )
 
 
@@ -136,7 +139,7 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         past_sums=2 * windows * STAGES,
         cells=records.CELL_BATCH * cell,
         cell_weights=records.CELL_BATCH,
-        cell_values=records.CELL_BATCH + cell,
+        cell_values=max(records.CELL_BATCH, records.STEP_CELLS) + cell,
         gauss=np.append(GAUSS_NODES, GAUSS_WEIGHTS),
         newton_matrix=(STAGES * size) ** 2,
     )
