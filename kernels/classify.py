@@ -12,9 +12,11 @@ from .ranges import clear, flush_range, true_log, widen
 from .records import Block, Point, Range
 from .ring import oldest_slots, row_of
 from .scaling import true_state
-from .stepper import largest_infection
+from .stepper import ROUNDING, largest_infection
 
-LONGEST_RUN = 1e11
+LONGEST_RUN = 1e11  # in the fastest time scale
+LONGEST_STALLED_RUN = 1e8
+STALLED_STEPS = 3000.0  # needed to double the time
 IRREGULAR_LOOPS = 200  # crossings needed before swings with no period count as lasting
 LOOPS_BESIDE_STABLE_STATE = 64
 SWING_BESIDE_STABLE_STATE = 0.02
@@ -148,11 +150,15 @@ def _judge_swings(block: Block, lane: int) -> None:
 
 @kernel
 def _has_outlasted_precision(block: Block, lane: int) -> bool:
-    """Whatever has not settled after so many of its own time scales cannot be told from neutral."""
+    """Whatever has not settled after so many of its own time scales cannot be told from neutral.
+
+    At a fine tolerance that comes sooner: rounding, summed over a step, stops the steps from growing.
+    """
     choose_core(block, True, True)
-    return (block.t[lane] - block.batch.points[block.watches[lane].point].last_event) * fastest_rate(
-        block
-    ) > LONGEST_RUN
+    rate, step = fastest_rate(block), block.last_step[lane]
+    elapsed = block.t[lane] - block.batch.points[block.watches[lane].point].last_event
+    stalled = step * rate * ROUNDING > 0.02 * block.tolerance[lane] and elapsed > STALLED_STEPS * step
+    return elapsed * rate > (LONGEST_STALLED_RUN if stalled else LONGEST_RUN)
 
 
 @kernel

@@ -122,8 +122,8 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
             system, values.take(rows), tolerance / LEVEL_RATIO**level, request, best[rows]
         )
         wanted[rows] = _next_levels(run, new_error, level, last_level, request)
-        # A finer run that only ran out of steps or memory is no improvement.
-        better = ~_was_cut_off(run) | (best.points["verdict"][rows] == Verdict.FAILED)
+        # A finer run that only ran out of steps, memory or digits is no improvement.
+        better = ~_was_cut_off(run, request) | (best.points["verdict"][rows] == Verdict.FAILED)
         run.work += best.work[rows]
         rows = rows[better]
         best[rows], error[rows], outcome[rows] = run[better], new_error[better], new_outcome[better]
@@ -134,9 +134,10 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
     return Solution(best, error)
 
 
-def _was_cut_off(run: Run) -> NDArray[np.bool_]:
+def _was_cut_off(run: Run, request: Request) -> NDArray[np.bool_]:
     reason = run.points["reason"]
-    return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG)
+    lost_in_rounding = (reason == Reason.AT_THRESHOLD) & (request.t_end == math.inf)
+    return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG) | lost_in_rounding
 
 
 def _next_levels(run: Run, error: Array, level: int, last_level: int, request: Request) -> Array:
@@ -146,7 +147,7 @@ def _next_levels(run: Run, error: Array, level: int, last_level: int, request: R
         jump = np.clip(np.ceil(np.log(2 * error / request.rtol) / math.log(LEVEL_RATIO)), 2, 5)
     # No tolerance makes chaos repeatable.
     irregular = (points["verdict"] == Verdict.OSCILLATING) & (points["loops"] == 0)
-    wanted = np.where((error > request.rtol) & ~irregular & ~_was_cut_off(run), level + jump, 0)
+    wanted = np.where((error > request.rtol) & ~irregular & ~_was_cut_off(run, request), level + jump, 0)
     failed = (points["verdict"] == Verdict.FAILED) & (points["reason"] != Reason.INVALID_PARAMETERS)
     wanted = np.minimum(np.where(failed, CONFIRMING_LEVEL, wanted), last_level)
     return np.where(wanted > level, wanted, 0).astype(int)

@@ -170,6 +170,17 @@ def test_too_little_time_or_work_is_undecided():
     assert_array_equal(long_enough.classification, [EXTINCT, PERMANENT, OSCILLATING])
 
 
+@pytest.mark.parametrize(("name", "rtol"), [("sir-age", 1e-6), ("sir-age", 1e-8), ("sir-distributed", 1e-10)])
+def test_the_threshold_is_recognised_before_rounding_uses_up_the_steps(name, rtol):
+    result = sweep.run(name, params={"R0": 1}, rtol=rtol, max_steps=30_000)
+    assert meanings(result.reason) == "at_threshold"
+
+
+def test_a_fine_tolerance_still_decides_near_the_threshold():
+    result = sweep.run("sir-delay", {"R0": [1 - 1e-5, 1 + 1e-5]}, rtol=1e-12)
+    assert_array_equal(result.classification, [EXTINCT, PERMANENT])
+
+
 def test_fractional_incidence_persists_and_nan_is_never_extinct():
     incidence = "beta*S^0.9*I^0.7"
     fractional = model(
