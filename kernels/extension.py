@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast, get_args, get_origin
 
 from llvmlite import ir
 from numba import njit, types
+from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr, infer_global
 from numba.extending import lower_builtin, models, register_model
@@ -118,6 +119,15 @@ def as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT32, WIDTH), None))
 
 
+def _store(builder: Any, value: Any, pointer: Any) -> None:
+    if value.type == VECTOR:
+        # Without the fence, `x = where(mask, y, x)` becomes a masked store, which AMD's AVX2 does very slowly.
+        kind = ir.FunctionType(VECTOR, [VECTOR])
+        fence = cgutils.get_or_insert_function(builder.module, kind, f"llvm.arithmetic.fence.v{WIDTH}f64")
+        value = builder.call(fence, [value])
+    builder.store(value, pointer, align=8)
+
+
 @infer_getattr
 class _RecordFields(AttributeTemplate):
     key = RecordType
@@ -145,7 +155,7 @@ def _get_field(context: Any, builder: Any, record_type: RecordType, base: Any, n
 @lower_setattr_generic(RecordType)
 def _set_field(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
     pointer, numba_type = _field(context, builder, signature.args[0], args[0], name)
-    builder.store(context.cast(builder, args[1], signature.args[1], numba_type), pointer, align=8)
+    _store(builder, context.cast(builder, args[1], signature.args[1], numba_type), pointer)
 
 
 def _declare(function: Any, resolve: Callable[..., Any]) -> None:
@@ -243,7 +253,7 @@ def _load_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @lower_builtin(operator.setitem, LaneArrayType, types.Any, types.Any)
 def _store_item(context: Any, builder: Any, signature: Any, args: Any) -> None:
-    builder.store(args[2], _item_address(builder, args[0], args[1]), align=8)
+    _store(builder, args[2], _item_address(builder, args[0], args[1]))
 
 
 @lower_builtin(operator.getitem, LanesType, types.Integer)
