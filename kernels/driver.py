@@ -13,7 +13,7 @@ from .records import Block
 from .ring import oldest_slots
 from .scaling import back_out_of_shift, rescale
 from .simd import larger, put, smaller, some, splat, total, where
-from .stepper import adapt, attempt, commit, commit_probe, largest_infection, shortest_step
+from .stepper import adapt, attempt, commit, commit_probe, largest_infection, shortest_step, uses_newton
 from .stops import pass_stops
 
 IDLE_LANES_ALLOWED = 0.8  # on average
@@ -126,12 +126,23 @@ def _after_step(block: Block, moved: Mask, live: Mask) -> None:
 
 
 @inlined
-def _step(block: Block) -> None:
+def _lanes_to_step(block: Block) -> Mask:
+    """Each solver costs the same for one lane as for all, so the lanes that want the less popular one wait."""
     live = block.live > 0.0
+    implicit = live & uses_newton(block)
+    if not some(implicit):
+        return live
+    return implicit if 2.0 * total(where(implicit, 1.0, 0.0)) > total(block.live) else live & ~implicit
+
+
+@inlined
+def _step(block: Block) -> None:
+    live = _lanes_to_step(block)
+    block.solving = taking_part = where(live, 1.0, 0.0)
     error = attempt(block, live)
     block.attempts += 1
-    block.useful_lanes += total(block.live)
-    block.steps += 1.0
+    block.useful_lanes += total(taking_part)
+    block.steps += taking_part
     tried = live & ~back_out_of_shift(block, live) if some(block.shift > 0.0) else live
     good = tried & (error <= 1.0)
     probing = block.probing > 0.0

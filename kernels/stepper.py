@@ -89,20 +89,20 @@ def _estimate_error(block: Block) -> Lanes:
 
 
 @inlined
+def uses_newton(block: Block) -> Mask:
+    return (block.implicit > 0.0) & (block.probing <= 0.0)
+
+
+@inlined
 def attempt(block: Block, live: Mask) -> Lanes:
-    """Try a step in every lane. Returns its error in tolerances: infinite if it did not converge."""
+    """Try a step in some lanes, which share a solver. Returns its error in tolerances: infinite if it did not converge."""
     _plan(block)
     _set_floors(block)
     read_taps(block, live)
     if block.system.window_count:
         call_with_block(block.system.integrate_windows, block, 0, 1)
     predict(block)
-    implicit = (block.implicit > 0.0) & (block.probing <= 0.0)
-    unsettled = live & ~implicit
-    if some(unsettled):
-        unsettled = iterate(block, unsettled)
-    if some(live & implicit):
-        unsettled |= iterate_newton(block, live & implicit)
+    unsettled = iterate_newton(block, live) if some(live & uses_newton(block)) else iterate(block, live)
     error = _estimate_error(block)
     error = where(block.probing > 0.0, 0.0 * smaller(1.0, error), error)
     return where(unsettled & (error >= 0.0), math.inf, error)
@@ -144,7 +144,7 @@ def adapt(block: Block, error: Lanes, stepped: Mask, accepted: Mask) -> None:
     # A step that was cut short to reach a stop says little against the longer one.
     cut_short = accepted & (block.step < 0.5 * block.wanted) & (factor > 2.0)
     block.wanted = where(stepped, where(cut_short, larger(wanted, block.wanted), wanted), block.wanted)
-    block.rejected = where(stepped & ~accepted, 1.0, 0.0)
+    block.rejected = where(stepped, where(accepted, 0.0, 1.0), block.rejected)
     block.last_ideal = where(cut_short, math.inf, block.last_ideal)
     _choose_solver(block, stepped, ~solved | (block.contraction > STRAINED_CONTRACTION))
 

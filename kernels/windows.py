@@ -76,7 +76,7 @@ def integrate_windows(block: Block, view: int, starting: int) -> None:
         _add_current_step(block, view)
         return
     for lane in range(WIDTH):
-        if block.live[lane] > 0.0:
+        if block.solving[lane] > 0.0:
             for index in range(block.system.window_count):
                 _sum_settled_past(block, lane, index)
                 lay_step_cells(block, block.system.windows[index], lane)
