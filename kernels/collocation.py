@@ -41,22 +41,23 @@ def _evaluate_unshifted(block: Block) -> None:
     """The variables that are not infection must see its true size, however small."""
     system = block.system
     frames, rates = from_row(block.frames, STAGES * system.frame_size), from_row(block.rates, STAGES * system.size)
+    unshift = -block.shift
     for stage in range(STAGES):
-        at = stage * system.frame_size
-        frames[at] = block.frames[at]
-        for variable in range(system.size):
-            value = block.frames[at + 1 + variable]
-            if system.variables[variable].infection:
-                value = times_power_of_two(value, -block.shift)
-            frames[at + 1 + variable] = value
+        frames[stage * system.frame_size] = block.frames[stage * system.frame_size]
+    for variable in range(system.size):
+        infection = system.variables[variable].infection
+        for stage in range(STAGES):
+            at = stage * system.frame_size + 1 + variable
+            frames[at] = times_power_of_two(block.frames[at], unshift) if infection else block.frames[at]
     update_overlapping_taps(block, 1)
     if system.window_count:
         call_with_block(system.integrate_windows, block, 1, 0)
     call(system.rates, frames, block.constants, rates, STAGES)
     for variable in range(system.size):
         if not system.variables[variable].infection:
-            for at in range(variable, STAGES * system.size, system.size):
-                block.rates[at] = where(block.shift > 0.0, rates[at], block.rates[at])
+            for stage in range(STAGES):
+                at = stage * system.size + variable
+                block.rates[at] = where(unshift < 0.0, rates[at], block.rates[at])
 
 
 @inlined

@@ -299,7 +299,7 @@ class Block(Record):
     floor: LaneArray  # the least size that the step's error is measured against
     inverse_size: LaneArray
     area: LaneArray  # each variable's integral over the epoch
-    rise: LaneArray  # [stage, variable]: the unknowns of Newton's method
+    rise: LaneArray  # [variable, stage]: the unknowns of Newton's method
     terms: LaneArray  # [variable, term] of the step being tried
     last_terms: LaneArray
     trial_terms: LaneArray  # of the stages as they stand, for the integrals
@@ -313,6 +313,7 @@ class Block(Record):
     cell_weights: LaneArray
     cell_values: LaneArray
     gauss: LaneArray  # nodes, then weights
-    newton_matrix: LaneArray
+    newton_matrix: LaneArray  # [variable, variable, stage, stage]
+    coupled: Ints  # [variable, variable]: whether that square of the matrix is in use
     newton_residual: LaneArray
-    newton_column: LaneArray
+    unnudged_rates: LaneArray

@@ -31,6 +31,6 @@ for r0 in profiles.R0.values:
     claims.equal(f"R0 = {r0}: the profile is i*(0) exp(-mu2 a)", point.i_final, expected)
     (line,) = profile_ax.semilogy(ages, expected, label=f"$R_0$ = {r0}")
     profile_ax.plot(ages, point.i_final, "o", color=line.get_color(), markersize=4)
-profile_ax.set(title="endemic profile: theory (lines), computed (dots)", xlabel="age of infection $a$", ylabel="$i$")
+profile_ax.set(title="theory (lines) and computed (dots)", xlabel="age of infection $a$", ylabel="$i$")
 profile_ax.legend()
 claims.finish()

@@ -130,7 +130,7 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         lags=taps,
         **dict.fromkeys(("state", "slope", "peak", "seed_floor", "floor", "inverse_size", "area"), size),
         **dict.fromkeys(("terms", "last_terms", "trial_terms"), TERMS * size),
-        **dict.fromkeys(("rise", "newton_residual", "newton_column"), STAGES * size),
+        **dict.fromkeys(("rise", "newton_residual", "unnudged_rates"), STAGES * size),
         frames=2 * STAGES * len(system.frame),
         rates=2 * STAGES * size,
         overlaps=taps * STAGES,
@@ -142,6 +142,7 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         cell_values=max(records.CELL_BATCH, records.STEP_CELLS) + cell,
         gauss=np.append(GAUSS_NODES, GAUSS_WEIGHTS),
         newton_matrix=(STAGES * size) ** 2,
+        coupled=size * size,
     )
     pieces = int(batch["points"]["piece_count"].max())
     resize_ring(block, max(FIRST_SLOTS, 1 << (pieces + 8).bit_length()))
