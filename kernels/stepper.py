@@ -95,7 +95,7 @@ def uses_newton(block: Block) -> Mask:
 
 @inlined
 def attempt(block: Block, live: Mask) -> Lanes:
-    """Try a step in some lanes, which share a solver. Returns its error in tolerances: infinite if it did not converge."""
+    """Try a step in lanes that share a solver. Returns its error in tolerances: infinite if it did not converge."""
     _plan(block)
     _set_floors(block)
     read_taps(block, live)

@@ -1,8 +1,10 @@
 """Discrete delays: each variable's value a fixed time before each stage."""
 
+import math
+
 from .extension import inlined, kernel
 from .fields import Lanes, Mask
-from .polynomial import stages_of, value_at
+from .polynomial import Stages, stages_of, value_at
 from .radau import BASIS_SCALE, NODES, STAGES, START_SCALE
 from .records import Block
 from .ring import read_slots, shifts_at
@@ -36,53 +38,84 @@ def _store_overlap_weights(block: Block, at: int, theta: Lanes, inside: Mask) ->
     return d0 * d1 * d2 * d34 * START_SCALE
 
 
+@inlined
+def _is_within_step(theta: Lanes, time: Lanes, end_of_past: Lanes) -> Mask:
+    # The margin keeps a step of exactly one delay on the past's side of a jump.
+    return (theta > 0.0) & ((time > end_of_past) | (theta > 1e-6))
+
+
 @kernel
-def _undo_shifts(block: Block, tap: int, stage: int, slots: Lanes, inside: Mask) -> None:
-    """Express a value read from the ring in both views, whatever shift it was stored under."""
-    system = block.system
-    at = tap * STAGES + stage
-    shifted = true = block.overlap_base[at]
-    if system.variables[system.taps[tap].variable].infection:
-        stored = where(inside, block.shift, where(block.ever_shifted > 0.0, shifts_at(block, slots), 0.0))
-        true = times_power_of_two(shifted, -stored)
-        shifted = times_power_of_two(shifted, block.shift - stored)
-    entry = stage * system.frame_size + 1 + system.size + tap
-    block.overlap_base[at] = block.frames[entry] = shifted
-    block.overlap_base[system.tap_count * STAGES + at] = block.frames[STAGES * system.frame_size + entry] = true
+def _undo_shifts(block: Block, tap: int, end_of_past: Lanes, live: Mask) -> None:
+    """Express the values read from the ring in both views, whatever shift they were stored under."""
+    system, ring, lag = block.system, block.ring, block.lags[tap]
+    slots, inverse_step = ring.cursors[tap], 1.0 / block.step
+    for stage in range(STAGES):
+        at, time = tap * STAGES + stage, block.frames[stage * system.frame_size] - lag
+        shifted = true = block.overlap_base[at]
+        if system.variables[system.taps[tap].variable].infection:
+            behind = live
+            while some(behind):
+                behind &= (slots < ring.trial_cursors[tap]) & (time > read_slots(block, slots, 0)[0])
+                slots = where(behind, slots + 1.0, slots)
+            stored = where(block.ever_shifted > 0.0, shifts_at(block, slots), 0.0)
+            stored = where(_is_within_step(NODES[stage] - lag * inverse_step, time, end_of_past), block.shift, stored)
+            true = times_power_of_two(shifted, -stored)
+            shifted = times_power_of_two(shifted, block.shift - stored)
+        entry = stage * system.frame_size + 1 + system.size + tap
+        block.overlap_base[at] = block.frames[entry] = shifted
+        block.overlap_base[system.tap_count * STAGES + at] = block.frames[STAGES * system.frame_size + entry] = true
+
+
+@inlined
+def _value_in(row: tuple[Lanes, ...], time: Lanes) -> Lanes:
+    value: Lanes = value_at((row[2], row[3], row[4], row[5], row[6], row[7]), (time - row[0]) * row[1])
+    return value
+
+
+@inlined
+def _read_past(block: Block, tap: int, times: Stages, live: Mask) -> tuple[Stages, Lanes, Lanes]:
+    """A tap's values at ascending times, and the last slot read with its end.
+
+    Each slot is loaded once and offered to all the stages, so that no load waits for a comparison.
+    """
+    track, slots, newest = block.system.taps[tap].track, block.ring.cursors[tap], block.ring.head - 1.0
+    row = read_slots(block, slots, track)
+    v0, v1, v2 = _value_in(row, times[0]), _value_in(row, times[1]), _value_in(row, times[2])
+    v3, v4 = _value_in(row, times[3]), _value_in(row, times[4])
+    end, last, moving = row[0], slots, live & (times[4] > row[0]) & (slots < newest)
+    while some(moving):
+        slots += 1.0
+        row, start = read_slots(block, slots, track), where(moving, end, math.inf)
+        v0 = where(times[0] > start, _value_in(row, times[0]), v0)
+        v1 = where(times[1] > start, _value_in(row, times[1]), v1)
+        v2 = where(times[2] > start, _value_in(row, times[2]), v2)
+        v3 = where(times[3] > start, _value_in(row, times[3]), v3)
+        v4 = where(moving, _value_in(row, times[4]), v4)
+        end, last = where(moving, row[0], end), where(moving, slots, last)
+        moving &= (times[4] > end) & (slots < newest)
+    return (v0, v1, v2, v3, v4), last, end
 
 
 @inlined
 def read_taps(block: Block, live: Mask) -> None:
     """Fill in the taps that lie in the past, and prepare those that lie within the step itself."""
-    system, ring = block.system, block.ring
-    newest = ring.head - 1.0
-    shifted = some(block.ever_shifted > 0.0)
+    system, now = block.system, stages_of(block.frames, 0, block.system.frame_size)
     inverse_step = 1.0 / block.step
     for tap in range(system.tap_count):
-        lag, track = block.lags[tap], system.taps[tap].track
-        slots = ring.cursors[tap]
-        end = read_slots(block, slots, track)[0]
+        lag = block.lags[tap]
+        times = (now[0] - lag, now[1] - lag, now[2] - lag, now[3] - lag, now[4] - lag)
+        values, block.ring.trial_cursors[tap], end = _read_past(block, tap, times, live)
         for stage in range(STAGES):
-            time = block.frames[stage * system.frame_size] - lag
-            while True:
-                slots = where((time > end) & (slots < newest), slots + 1.0, slots)
-                row = read_slots(block, slots, track)
-                end = row[0]
-                if not some(live & (time > end) & (slots < newest)):
-                    break
-            value = value_at((row[2], row[3], row[4], row[5], row[6], row[7]), (time - end) * row[1])
-            at = tap * STAGES + stage
-            # The margin keeps a step of exactly one delay on the past's side of a jump.
+            at, value = tap * STAGES + stage, values[stage]
             theta = NODES[stage] - lag * inverse_step
-            inside = (theta > 0.0) & ((time > end) | (theta > 1e-6))
+            inside = _is_within_step(theta, times[stage], end)
             block.overlaps[at] = some(inside & live)
             if block.overlaps[at]:
                 start_weight = _store_overlap_weights(block, at, theta, inside)
                 value = where(inside, start_weight * block.state[system.taps[tap].variable], value)
             block.overlap_base[at] = block.frames[stage * system.frame_size + 1 + system.size + tap] = value
-            if shifted:
-                _undo_shifts(block, tap, stage, slots, inside)
-        ring.trial_cursors[tap] = slots
+        if some(block.ever_shifted > 0.0):
+            _undo_shifts(block, tap, end, live)
 
 
 @inlined
