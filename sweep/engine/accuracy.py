@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.codes import Reason, Verdict
-from ..language.interpret import Values
+from ..language.interpret import Index, Values
 from ..language.operations import Array
 from ..language.panels import TooManyPanelsError
 from ..language.system import System
@@ -19,6 +19,7 @@ ERROR_SHARE = 0.1  # of the two runs' difference, put down to the finer one
 LEVEL_RATIO = 3.0  # between the tolerances on offer
 FINEST_TOLERANCE = 2e-14
 CONFIRMING_LEVEL = 4  # a failure must also happen this much more finely
+LONG_RUN = 4.0  # times the median number of steps
 CANCELLING_FLOOR = 1e-2
 DIFFERENT_OUTCOME = 1e-3
 UNDERFLOW_LOG = -700.0
@@ -84,10 +85,10 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
 
 
 def _attempt(
-    system: System, values: Values, tolerance: float, request: Request, earlier: Run | None = None
+    system: System, values: Values, tolerance: Array, request: Request, earlier: Run | None = None
 ) -> tuple[Run, Array, Array]:
     """A run, its error, and how far its outcome is from the check's. A coarser run can serve as the check."""
-    setup = Setup(system, values, tolerance, request.t_end)
+    setup = Setup(system, values, float(tolerance.min()), request.t_end)
     run = integrate(setup, tolerance, request)
     points = run.points
     failed = points["verdict"] == Verdict.FAILED
@@ -96,7 +97,7 @@ def _attempt(
         checked = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
     coarse = CHECK_RATIO * tolerance
     if system.is_tabulated and not checked.all():
-        setup = Setup(system, values, coarse, request.t_end)
+        setup = Setup(system, values, float(coarse.min()), request.t_end)
     setup.invalid = setup.invalid | ~(points["t_final"] >= 0) | failed | checked
     retrace = replace(request, classify=False, stability=False, max_steps=2 * request.max_steps)
     check = integrate(setup, coarse, retrace, run)
@@ -113,15 +114,15 @@ def _attempt(
 def _solve(system: System, values: Values, request: Request) -> Solution:
     tolerance = first_tolerance(request)
     last_level = max(0, int(math.log(tolerance / FINEST_TOLERANCE, LEVEL_RATIO)))
-    best, error, outcome = _attempt(system, values, tolerance, request)
+    best, error, outcome = _attempt(system, values, np.full(values.count, tolerance), request)
     wanted = _next_levels(best, error, 0, last_level, request)
     while (wanted > 0).any():
-        level = int(wanted[wanted > 0].min())
-        rows = np.flatnonzero(wanted == level)
+        rows = _next_rows(system, wanted, best)
+        levels = wanted[rows]
         run, new_error, new_outcome = _attempt(
-            system, values.take(rows), tolerance / LEVEL_RATIO**level, request, best[rows]
+            system, values.take(rows), tolerance / LEVEL_RATIO**levels, request, best[rows]
         )
-        wanted[rows] = _next_levels(run, new_error, level, last_level, request)
+        wanted[rows] = _next_levels(run, new_error, levels, last_level, request)
         # A finer run that only ran out of steps, memory or digits is no improvement.
         better = ~_was_cut_off(run, request) | (best.points["verdict"][rows] == Verdict.FAILED)
         run.work += best.work[rows]
@@ -134,13 +135,21 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
     return Solution(best, error)
 
 
+def _next_rows(system: System, wanted: Index, earlier: Run) -> Index:
+    """The points to refine together. Fitted tables serve one tolerance, so they need one level at a time."""
+    rows = np.flatnonzero(wanted == wanted[wanted > 0].min() if system.is_tabulated else wanted > 0)
+    # Far longer runs start first, so that the others fill the lanes beside them.
+    steps = earlier.points["steps"][rows]
+    return rows[np.argsort(steps <= LONG_RUN * np.median(steps), kind="stable")]
+
+
 def _was_cut_off(run: Run, request: Request) -> NDArray[np.bool_]:
     reason = run.points["reason"]
     lost_in_rounding = (reason == Reason.AT_THRESHOLD) & (request.t_end == math.inf)
     return (reason == Reason.STEP_LIMIT) | (reason == Reason.HISTORY_TOO_LONG) | lost_in_rounding
 
 
-def _next_levels(run: Run, error: Array, level: int, last_level: int, request: Request) -> Array:
+def _next_levels(run: Run, error: Array, level: Index | int, last_level: int, request: Request) -> Index:
     """The level at which to try each point again, or 0."""
     points = run.points
     with np.errstate(all="ignore"):

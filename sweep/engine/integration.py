@@ -139,7 +139,7 @@ def _drive(name: str, block: Packed, request: Request) -> None:
             rounds = int(rounds * min(16.0, _PAUSE_SECONDS / (time.perf_counter() - began + 1e-9))) + 1
 
 
-def integrate(setup: Setup, tolerance: float, request: Request, retrace: Run | None = None) -> Run:
+def integrate(setup: Setup, tolerance: Array | float, request: Request, retrace: Run | None = None) -> Run:
     """With `retrace`, stop where that run stopped, and measure the cycles that it found."""
     size = len(setup.system.variables)
     whole = Run.blank(setup.count, size, request)
@@ -150,7 +150,8 @@ def integrate(setup: Setup, tolerance: float, request: Request, retrace: Run | N
         run = whole if len(rows) == setup.count else whole[rows]
         points = run.points
         points["verdict"], points["reason"] = Verdict.PENDING, Reason.NONE
-        points["tolerance"], points["t_end"], points["drift"] = tolerance, request.t_end, 0.0
+        points["tolerance"] = np.broadcast_to(tolerance, setup.count)[rows]
+        points["t_end"], points["drift"] = request.t_end, 0.0
         points["max_step"], points["last_event"] = setup.max_step[rows], setup.last_event[rows]
         points["reach"] = np.maximum(setup.reach[rows], request.ages.max(initial=0.0))
         points["repeat_period"], points["season"] = setup.repeat_period[rows], setup.season[rows]
