@@ -42,23 +42,26 @@ def _compiled_c():
         source, library = Path(__file__).with_name("limit.c"), Path(folder, "limit.so")
         subprocess.run(["gcc", "-O3", "-march=native", "-shared", "-fPIC", source, "-o", library], check=True)
         function = ctypes.CDLL(str(library)).advance
-    function.argtypes = [ctypes.c_void_p] * 5 + [ctypes.c_double, ctypes.c_int64, ctypes.c_double]
+    function.argtypes = [*[ctypes.c_void_p] * 3, ctypes.c_int64, ctypes.c_double, ctypes.c_double, ctypes.c_void_p]
     return function
 
 
 def share_of_c_speed():
-    """Both take the same steps of two days. Ours also estimates errors, adapts, and keeps history and extremes."""
-    betas, step, t_end = np.linspace(0.15, 0.3, 8 * side(256)), 2.0, 200.0
-    ours = OnePass("sir-delay", {"beta": betas}, t_end, params={"h": 0}, history={"R": 0.01})
-    ours.setup.max_step[:] = step
-    function, results = _compiled_c(), np.empty_like(betas)
-    tables = [table.ctypes.data for table in (radau.RISE_FROM_RATES, radau.TERMS_FROM_RATES, radau.NODES)]
+    """On cycles of sirs-immunity, for long enough that setting the points up costs nothing."""
+    betas, t_end = np.linspace(0.25, 0.5, 8 * side(64)), 20_000.0
+    params = {"b": 0.001, "mu": 0.001, "lam": 0.1, "h": 100}
+    ours = OnePass("sirs-immunity", {"beta": betas}, t_end, params=params)
+    tables = (radau.RISE_FROM_RATES, radau.TERMS_FROM_RATES, radau.NODES, radau.ERROR_PER_DEFECT)
+    method = np.concatenate([np.ravel(table) for table in tables])
+    model = np.array([*params.values(), params["lam"] * np.exp(-params["mu"] * params["h"]), *ours.setup.start[0]])
+    function, results = _compiled_c(), np.empty((len(betas) // 8, 4, 8))
 
     def in_c():
-        beta, result = betas.ctypes.data, results.ctypes.data
-        for offset in range(0, betas.nbytes, 64):
-            function(*tables, beta + offset, result + offset, step, int(t_end / step), 0.15 * TOLERANCE)
+        inputs = (array.ctypes.data for array in (method, model, betas))
+        function(*inputs, len(results), t_end, TOLERANCE, results.ctypes.data)
 
-    times = fastest([ours, in_c], 15)
-    assert worst_error(results, ours().final[:, 1]) < 1e-5
+    times, run = fastest([ours, in_c], 15), ours()
+    final, low, high, steps = results.transpose(1, 0, 2).reshape(4, -1)
+    assert worst_error([final, low, high], [run.final[:, 1], run.points["low"], run.points["high"]]) < 1e-4
+    assert worst_error(steps.sum(), run.points["steps"].sum()) < 0.02
     return times[1] / times[0]
