@@ -78,6 +78,7 @@ class System(Record):
     constant_count: int
     frame_size: int
     forced: int  # it depends on t other than through switches
+    newton_cost: float  # of a step by Newton's method, in steps by iteration
     rates: Function
     gradient: Function  # [variable, frame entry]
     integrate_windows: Function

@@ -119,8 +119,8 @@ def _choose_solver(block: Block, stepped: Mask, strained: Mask) -> None:
     entering = stepped & explicit & (block.strain > block.patience)
     block.explicit_step = where(entering, block.wanted, block.explicit_step)
     block.implicit = where(entering | (stepped & ~explicit), block.implicit + 1.0, block.implicit)
-    break_even = 2.0 + 0.1 * block.system.size**2
-    leaving = stepped & (block.implicit > NEWTON_TRIAL_STEPS) & (block.wanted < break_even * block.explicit_step)
+    break_even = block.system.newton_cost * block.explicit_step
+    leaving = stepped & (block.implicit > NEWTON_TRIAL_STEPS) & (block.wanted < break_even)
     wasted = leaving & (block.implicit < 2.0 * NEWTON_TRIAL_STEPS)
     block.patience = where(wasted, 3.0 * block.patience, block.patience)
     block.wanted = where(leaving, smaller(block.wanted, block.explicit_step), block.wanted)

@@ -22,6 +22,7 @@ class Structure:
     core: tuple[bool, ...]
     cancels: tuple[bool, ...]
     feeding_taps: tuple[int, ...]  # through which past infection causes new infection
+    eliminations: int  # pairs of variables updated in factoring the Jacobian, in the order given
 
 
 class _Prober:
@@ -93,6 +94,15 @@ def _default_starts(system: System) -> list[float]:
     return starts
 
 
+def _count_eliminations(reads: Array) -> int:
+    coupled, count = reads.astype(bool), 0
+    for after in range(1, len(reads)):
+        updated = np.outer(coupled[after:, after - 1], coupled[after - 1, after:])
+        coupled[after:, after:] |= updated
+        count += int(updated.sum())
+    return count
+
+
 def default_structure(system: System) -> Structure:
     """With every link that some choice of the parameters could make."""
     defaults = system.equations.defaults
@@ -121,4 +131,5 @@ def find_structure(system: System, signs: tuple[int, ...]) -> Structure:
         core=tuple(v in core for v in variables),
         cancels=tuple(system.variables[v].signed or prober.cancels(v) for v in variables),
         feeding_taps=tuple(sorted(feeding)),
+        eliminations=_count_eliminations(reads),
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import FAILED, PERMANENT, UNDECIDED, meanings, model
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import sweep
 from sweep import limits
@@ -53,6 +54,22 @@ def test_stiffness_does_not_limit_the_step():
     run = run_once(stiff, 1e-7, 3000)
     assert run.points["steps"][0] < 2000  # iteration alone would need ten million
     assert_allclose(run.final[0, 0], 1 / (1 + 9 * np.exp(-3)), rtol=1e-5)
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_a_long_stiff_chain_matches_its_matrix_exponential(closed):
+    """Closing the chain into a loop fills in pairs that are not coupled at first."""
+    rates = np.geomspace(0.01, 1e3, 12)
+    matrix = np.diag(-rates) + np.diag(rates[:-1], -1)
+    matrix[0, -1] = 0.5 * rates[-1] * closed
+    names = ["I", *(f"x{k}" for k in range(1, 12))]
+    equations = {
+        name: " + ".join(f"({rate})*{other}" for rate, other in zip(row, names, strict=True) if rate)
+        for name, row in zip(names, matrix, strict=True)
+    }
+    run = run_once(model(equations, dict.fromkeys(names, 1)), 1e-8, 500)
+    assert run.points["steps"][0] < 1000  # iteration alone would need 200,000
+    assert_allclose(run.final[0], expm(500 * matrix).sum(axis=1), rtol=1e-6)
 
 
 def test_memory_does_not_grow_with_the_horizon():
