@@ -3,10 +3,14 @@
 import ctypes
 import subprocess
 import tempfile
+import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
+import sweep
+from sweep.engine import integration
 from sweep.engine.integration import Request, integrate
 from sweep.engine.setup import Setup
 from sweep.kernels import radau
@@ -35,6 +39,23 @@ class OnePass:
         infected = self.setup.system.infected
         exact = integrate(Setup(self.setup.system, self.values, 1e-10, self.request.t_end), 1e-10, self.request)
         return worst_error(self().final[:, infected], exact.final[:, infected])
+
+
+def kernel_shares(model, axes):
+    """Of lanes that did useful work, and of processor time spent in kernels, in a whole run to a store."""
+    drive, calls = integration._drive, []
+
+    def timed_drive(name, block, request):
+        began = time.thread_time()
+        drive(name, block, request)
+        calls.append((block["useful_lanes"], len(block["live"]) * block["attempts"], time.thread_time() - began))
+
+    sweep.run(model, t_end=1)
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(integration, "_drive", timed_drive):
+        began = time.process_time()
+        sweep.run(model, axes, store=Path(folder, "map.zarr"))
+        used, available, inside = np.sum(calls, axis=0)
+        return float(used / available), float(inside / (time.process_time() - began))
 
 
 def _compiled_c():

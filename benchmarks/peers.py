@@ -75,7 +75,7 @@ def main():
     lines = ["| workload | solver | rtol or step | worst error | µs a point | time over ours |", "| --- " * 6 + "|"]
     for workload, ax in zip(WORKLOADS.values(), axes, strict=True):
         lines += compare(workload, ax)
-    lines += ["", f"The kernel runs at {share_of_c_speed():.0%} of the speed of the bare sweeps in C."]
+    lines += ["", f"The kernel runs at {share_of_c_speed():.0%} of the speed of the same stepper in C."]
     axes[0].set_ylabel("seconds a point")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     figure.savefig(DOCS / "work-precision.png", dpi=110)

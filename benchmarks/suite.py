@@ -3,19 +3,17 @@
 import random
 import sys
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import sweep
-from sweep.engine import accuracy, integration
 from sweep.language.source import built_in_text
-from sweep.running import tasks
 
-from .inner_loop import OnePass, share_of_c_speed
+from .inner_loop import OnePass, kernel_shares, share_of_c_speed
 from .processes import IMPORT_LINE, SWEEP, measure, sweep_command
-from .workloads import QUICK, T_END, WORKLOADS, fastest, readme_axes, side, timed, worst_error
+from .workloads import QUICK, T_END, WORKLOADS, fastest, readme_axes, side, worst_error
 
 
 def unit(name):
@@ -95,43 +93,33 @@ class UntilDecided(Benchmark):
         result = sweep.run("sirs-immunity", readme_axes(side(64)))
         return float(result.error_estimate.where(result.classification < 4).max())
 
-    @unit("share")
-    def track_lanes_useful(self):
-        work = []
-
-        def solve(*arguments):
-            solution = accuracy.solve(*arguments)
-            work.append(solution.run.work.sum(axis=0))
-            return solution
-
-        tasks.solve = solve
-        sweep.run("sirs-immunity", readme_axes(side(256)))
-        used, available = np.sum(work, axis=0)
-        return used / available
-
-    @unit("share")
-    def track_time_in_kernels(self):
-        inside, drive = [], integration._drive
-
-        def timed_drive(*arguments):
-            began = time.thread_time()
-            drive(*arguments)
-            inside.append(time.thread_time() - began)
-
-        integration._drive = timed_drive
-        began = time.process_time()
-        sweep.run("sirs-immunity", readme_axes(side(1024)), store=self.store)
-        return sum(inside) / (time.process_time() - began)
-
     @unit("times as fast")
     def track_two_threads(self):
-        one, two = (timed(lambda n=n: sweep.run("sirs-immunity", readme_axes(side(256)), threads=n))[0] for n in (1, 2))
+        one, two = fastest([partial(sweep.run, "sirs-immunity", readme_axes(side(256)), threads=n) for n in (1, 2)], 2)
         return one / two
 
     @unit("times as fast")
     def track_two_workers(self):
         one, two = (measure(sweep_command("sirs-immunity", side(320), self.store, "--workers", n))[0] for n in "12")
         return one / two
+
+
+class Efficiency:
+    """The README's map, at two sizes. Each is run once, for both shares."""
+
+    timeout = 1800
+    params, param_names = (256, 1024), ("side",)
+
+    def setup_cache(self):
+        return {size: kernel_shares("sirs-immunity", readme_axes(side(size))) for size in self.params}
+
+    @unit("share")
+    def track_lanes_useful(self, shares, size):
+        return shares[size][0]
+
+    @unit("share")
+    def track_time_in_kernels(self, shares, size):
+        return shares[size][1]
 
 
 class StartUp(Benchmark):
@@ -201,6 +189,14 @@ class Store(Benchmark):
     def track_reading(self):
         self.run(store=self.store)
         return fastest([lambda: sweep.open(self.store).load()], 3)[0]
+
+
+@unit("times as long a step")
+def track_two_delays_over_one():
+    axes = {"R0": np.linspace(1.5, 3, side(1024))}
+    passes = [OnePass(Step.KINDS[kind][0], axes, T_END) for kind in ("one delay", "two delays")]
+    one, two = fastest(passes, 15) / [one_pass().points["steps"].sum() for one_pass in passes]
+    return two / one
 
 
 @unit("share")
