@@ -22,7 +22,9 @@ def _points_per_tile(study: Study) -> int:
     fewest, most = (1024, 8192) if settings.t_end is None else (16384, 32768)
     if settings.system.windows:
         fewest, most = fewest // 16, most // 8
-    return min(max(study.design.size // TILES_WANTED, fewest), most, MOST_TILE_VALUES // max(len(settings.ages), 1))
+    # In a larger study the tiles grow in number as well as size, so that a slow one is a smaller share of it.
+    wanted = min(study.design.size // TILES_WANTED, 10 * math.isqrt(study.design.size))
+    return min(max(wanted, fewest), most, MOST_TILE_VALUES // max(len(settings.ages), 1))
 
 
 def choose_tile_shape(study: Study, asked: object = None) -> tuple[int, ...]:
