@@ -3,22 +3,25 @@
 import os
 import subprocess
 import sys
-import time
 
 SWEEP = [sys.executable, "-m", "sweep"]
 IMPORT_LINE = [sys.executable, "-c", "import numba, xarray, zarr, dask"]
 
 
-def measure(command, **environment):
-    """Seconds, and peak resident megabytes."""
-    began = time.perf_counter()
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env=os.environ | environment
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = status
-    assert status == 0, command
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+# A child's peak counts its parent's memory at the fork, so a small process stands between.
+_REPORT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+def run_quietly(command, **environment):
+    subprocess.run(command, capture_output=True, env=os.environ | environment, check=True)
+
+
+def peak_megabytes(command):
+    return int(subprocess.check_output([sys.executable, "-c", _REPORT_PEAK, *command])) / 1024
 
 
 def sweep_command(model, size, store, *more):

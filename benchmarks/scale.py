@@ -3,6 +3,7 @@
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +11,26 @@ import numpy as np
 import sweep
 from sweep.running.cluster import local_cluster
 
-from .processes import measure, sweep_command
-from .workloads import readme_axes, timed
+from .processes import peak_megabytes, run_quietly, sweep_command
+from .workloads import fastest, readme_axes, timed
 
 
 def workers(store):
-    one, two = (measure(sweep_command("sirs-immunity", 320, store, "--workers", n))[0] for n in "12")
+    commands = [sweep_command("sirs-immunity", 416, store, "--workers", n) for n in "12"]
+    one, two = fastest([partial(run_quietly, command) for command in commands], 3)
     print(f"one worker {one:.0f} s, two {two:.0f} s: {one / two:.2f} times as fast")
 
 
 def memory(store):
-    small, large = (measure(sweep_command("sir-delay", n, store, "--t-end", "1"))[1] for n in (1000, 3163))
+    small, large = (peak_megabytes(sweep_command("sir-delay", n, store, "--t-end", "1")) for n in (1000, 3163))
     print(f"peak memory {small:.0f} MB at 1e6 points, {large:.0f} MB at 1e7: {large / small:.2f} times")
 
 
 def huge(store):
-    seconds, megabytes = measure(sweep_command("sir-delay", 10_000, store, "--t-end", "1"))
-    opening = measure([sys.executable, "-c", f"import sweep; sweep.open({str(store)!r})"])[0]
-    print(f"1e8 points in {seconds:.0f} s and {megabytes:.0f} MB; a new process opens them in {opening:.1f} s")
+    seconds, megabytes = timed(partial(peak_megabytes, sweep_command("sir-delay", 10_000, store, "--t-end", "1")))
+    afresh = partial(run_quietly, [sys.executable, "-c", f"import sweep; sweep.open({str(store)!r})"])
+    cold, warm = fastest([afresh, partial(sweep.open, store)], 3)
+    print(f"1e8 points in {seconds:.0f} s and {megabytes:.0f} MB; opened in {warm:.2f} s, or {cold:.1f} s with imports")
 
 
 def scheduler(store):
@@ -43,8 +46,8 @@ def scheduler(store):
 
 def maps(store):
     sweep.run("sirs-immunity", stability=True)
-    plain = timed(lambda: sweep.run("sirs-immunity", readme_axes(256)))[0]
-    seconds, result = timed(lambda: sweep.run("sirs-immunity", readme_axes(256), stability=True))
+    runs = [partial(sweep.run, "sirs-immunity", readme_axes(256), stability=wanted) for wanted in (False, True)]
+    (plain, seconds), result = fastest(runs, 2), runs[1]()
     classes = result.classification.values
     against = int(((classes == 3) != (result.growth_rate.values > 0))[classes < 4].sum())
     print(f"README map {plain:.1f} s; with stability {seconds / plain:.2f} times that")

@@ -12,8 +12,8 @@ import sweep
 from sweep.language.source import built_in_text
 
 from .inner_loop import OnePass, kernel_shares, share_of_c_speed
-from .processes import IMPORT_LINE, SWEEP, measure, sweep_command
-from .workloads import QUICK, T_END, WORKLOADS, fastest, readme_axes, side, worst_error
+from .processes import IMPORT_LINE, SWEEP, run_quietly, sweep_command
+from .workloads import QUICK, T_END, WORKLOADS, fastest, readme_axes, side, timed, worst_error
 
 
 def unit(name):
@@ -100,7 +100,8 @@ class UntilDecided(Benchmark):
 
     @unit("times as fast")
     def track_two_workers(self):
-        one, two = (measure(sweep_command("sirs-immunity", side(320), self.store, "--workers", n))[0] for n in "12")
+        commands = [sweep_command("sirs-immunity", side(416), self.store, "--workers", n) for n in "12"]
+        one, two = fastest([partial(run_quietly, command) for command in commands], 1)
         return one / two
 
 
@@ -126,7 +127,7 @@ class StartUp(Benchmark):
     """Whole processes, over the time that Python takes to import the scientific libraries, or just to start."""
 
     def ratio(self, command, baseline=IMPORT_LINE):
-        ours, theirs = fastest([lambda: measure(command()), lambda: measure(baseline)], 1 if QUICK else 5)
+        ours, theirs = fastest([lambda: run_quietly(command()), lambda: run_quietly(baseline)], 1 if QUICK else 5)
         return ours / theirs
 
     @unit("times the import line")
@@ -150,7 +151,8 @@ class StartUp(Benchmark):
 
     @unit("seconds")
     def track_empty_cache(self):
-        return float("nan") if QUICK else measure([*SWEEP, "run", "sir-delay"], SWEEP_CACHE_DIR=self.folder.name)[0]
+        first_run = partial(run_quietly, [*SWEEP, "run", "sir-delay"], SWEEP_CACHE_DIR=self.folder.name)
+        return float("nan") if QUICK else timed(first_run)[0]
 
 
 class Growth(Benchmark):
