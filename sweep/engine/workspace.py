@@ -77,6 +77,7 @@ def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
         constant_count=len(system.constants),
         frame_size=len(system.frame),
         forced=system.forced,
+        # A rough count of its solves, probes and factoring. It sways speed, not accuracy.
         newton_cost=1.6 + 0.15 * len(variables) + 0.3 * structure.eliminations / len(variables),
         rates=functions["rates"],
         gradient=functions["gradient"],
