@@ -47,6 +47,15 @@ def _reset_watch(watch: Watch) -> None:
     clear(watch.last_epoch)
 
 
+@inlined
+def _forget_past_sums(block: Block, lane: int) -> None:
+    for index in range(block.system.window_count):
+        window = block.system.windows[index]
+        window.slots_laid[lane] = 0
+        for view in range(2):
+            window.marks[(view * WIDTH + lane) * 4] = -1
+
+
 @kernel
 def load_point(block: Block, lane: int, index: int) -> None:
     system, batch, watch = block.system, block.batch, block.watches[lane]
@@ -66,9 +75,7 @@ def load_point(block: Block, lane: int, index: int) -> None:
         block.seed_floor[variable, lane] = batch.seed_floor[index * system.size + variable]
         block.slope[variable, lane] = block.area[variable, lane] = 0.0
         block.last_terms[variable * TERMS + 1, lane] = math.inf
-    for window in range(system.window_count):
-        for view in range(2):
-            system.windows[window].marks[(view * WIDTH + lane) * 4] = -1
+    _forget_past_sums(block, lane)
     block.live, block.probing = put(block.live, lane, 1.0), put(block.probing, lane, 1.0)
     block.t, block.steps = put(block.t, lane, 0.0), put(block.steps, lane, 0.0)
     block.last_step, block.rejected = put(block.last_step, lane, 0.0), put(block.rejected, lane, 0.0)
@@ -136,9 +143,7 @@ def wipe_infection(block: Block, lane: int) -> None:
             for slot in range(int(oldest_slots(block)[lane]), int(block.ring.head[lane])):
                 for column in range(2, 2 + TERMS):
                     block.ring.rows[row_of(block, lane, slot, track), column] = 0.0
-    for window in range(system.window_count):
-        for view in range(2):
-            system.windows[window].marks[(view * WIDTH + lane) * 4] = -1
+    _forget_past_sums(block, lane)
     block.probing, block.last_step = put(block.probing, lane, 1.0), put(block.last_step, lane, 0.0)
     block.last_present = put(block.last_present, lane, math.inf)
 

@@ -2,14 +2,35 @@
 
 from .extension import inlined
 from .fields import WIDTH, Floats, Lanes
-from .records import PANEL_HEADER, Window
+from .records import PANEL_HEADER, Block, Window
 from .simd import from_index
+
+SCALE, PROFILE_RATIO = 2, 3  # places in a panel's header
+
+
+@inlined
+def panel_range(block: Block, window: Window, lane: int) -> tuple[int, int]:
+    point = block.watches[lane].point
+    return window.panel_ranges[2 * point], window.panel_ranges[2 * point + 1]
 
 
 @inlined
 def panel_row(window: Window, number: int) -> Floats:
     row: Floats = from_index(window.panels, number * (PANEL_HEADER + (1 + window.profiles) * WIDTH))
     return row
+
+
+@inlined
+def first_panel_past(window: Window, first: int, last: int, lag: float) -> int:
+    """The first panel that ends beyond `lag`, or `last`. Most are near, so strides start short."""
+    stride = 1
+    while first + stride <= last and panel_row(window, first + stride - 1)[1] <= lag:
+        first, stride = first + stride, 2 * stride
+    while stride > 1:
+        stride >>= 1
+        later = min(first + stride, last)
+        first = later if panel_row(window, later - 1)[1] <= lag else first
+    return first
 
 
 @inlined

@@ -11,6 +11,7 @@ from .records import Block
 
 Stages = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
 Terms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+LaneTerms = tuple[float, float, float, float, float, float]
 
 
 @inlined
@@ -37,7 +38,7 @@ def terms_of(array: LaneArray, variable: int) -> Terms:
 
 
 @inlined
-def lane_terms(array: LaneArray, variable: int, lane: int) -> tuple[float, float, float, float, float, float]:
+def lane_terms(array: LaneArray, variable: int, lane: int) -> LaneTerms:
     at = variable * TERMS
     return (
         array[at, lane],

@@ -7,8 +7,8 @@ integrals, in that order. Shapes of arrays are given in brackets, slowest index 
 from .fields import Complexes, Floats, Function, Ints, LaneArray, Lanes, Record, Records
 
 CELL_BATCH = 64  # quadrature cells gathered for one call of an integrand
-STEP_CELLS = 128  # cells within the step being tried that are kept between sweeps, for each lane
-PANEL_HEADER = 2  # a panel's row starts with its nearest and its farthest lag
+PANEL_HEADER = 4  # nearest lag, farthest lag, 2/width, and weight/first profile if that is constant, else 0
+RULE_SIZE = 2
 CROSSINGS_KEPT = 256
 CROSSING_HEADER = 3  # time, highest value and depth of the lowest; the variables follow
 TERM_MOMENTS = 26
@@ -47,7 +47,12 @@ class Window(Record):
     tracks: Ints
     outer: int
     outer_inputs: Ints
+    separable: int  # the body reads only delayed values
+    plain: int  # the body is one delayed value
     body: Function
+    over_panels: Function  # these three sum the body over runs of cells, as `language.programs` describes
+    over_slots: Function
+    over_slots_by_profile: Function
     body_gradient: Function  # by each delayed value, then by each outer input
     panel_ranges: Ints  # [point, 2]: the first panel, and one past the last
     panels: Floats  # [panel, header + (1 + profiles) * 8]: polynomials on [-1, 1], the weight first
@@ -55,10 +60,15 @@ class Window(Record):
     marks: Ints  # [view, lane, 4]: where the recurrence stands, as `recurrence` describes
     recent: Floats  # [view, lane, 8]
     suffixes: Floats  # [slot, view, lane, 8]
-    step_cells: LaneArray  # [lane, cell, body's frame]: the cells within the step being tried
-    step_weights: LaneArray  # [lane, cell]
-    step_positions: LaneArray  # [lane, cell]: the argument of the step's polynomial
-    step_ends: Ints  # [lane, stage]: one past each stage's last cell
+    laid_panels: LaneArray  # [lane, panel, laid cell], or a tree of rules if the body is plain
+    laid_panels_stride: int  # 0 if all points share their panels
+    last_panel_laid: Ints  # [lane]
+    laid_slots: LaneArray  # [lane, slot, rule + delayed values], or a tree of rules if the body is separable
+    slots_laid: Ints  # [lane]: one past the newest
+    whole_panels: Ints  # [lane, stage]: how many lie within the step being tried
+    has_cut: Ints  # [lane, stage]: whether part of the next one does
+    cut_cells: LaneArray  # [lane, stage, laid cell]
+    step_moments: LaneArray  # [stage, term], if the body is plain
 
 
 class System(Record):
@@ -313,7 +323,10 @@ class Block(Record):
     cells: LaneArray
     cell_weights: LaneArray
     cell_values: LaneArray
+    sum_scalars: Floats
+    running_sums: LaneArray
     gauss: LaneArray  # nodes, then weights
+    weights_from_moments: LaneArray  # [power], at those nodes
     newton_matrix: LaneArray  # [variable, variable, stage, stage]
     coupled: Ints  # [variable, variable]: whether that square of the matrix is in use
     newton_residual: LaneArray

@@ -9,10 +9,11 @@ pivot moves to the present and those are built again, so each slot is summed twi
 
 import math
 
-from .cells import delayed_values, evaluate_body, sum_cells
+from .cells import delayed_values, evaluate_body
 from .extension import inlined, kernel
-from .fields import WIDTH, Floats
+from .fields import WIDTH, Floats, LaneArray
 from .panels import panel_row
+from .past_sums import sum_cells
 from .radau import STAGES
 from .records import Block, Window
 from .ring import slot_end
@@ -71,7 +72,7 @@ def _rebuild(block: Block, window: Window, lane: int, view: int, oldest: int, pi
 
 
 @kernel
-def sum_past_by_recurrence(block: Block, window: Window, lane: int, view: int, first_sum: int) -> bool:
+def sum_past_by_recurrence(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> bool:
     """Fill in the five stages' sums over the settled past, or return False if the plain sum should."""
     point, head = block.watches[lane].point, int(block.ring.head[lane])
     form = from_index(window.gamma_form, 3 * point)
@@ -122,5 +123,5 @@ def sum_past_by_recurrence(block: Block, window: Window, lane: int, view: int, f
         edges = sum_cells(block, window, lane, view, stage, first - 1, now - slot_end(block, lane, first - 1), math.inf)
         if newest < head:
             edges += sum_cells(block, window, lane, view, stage, reached, now - block.t[lane], near_edge)
-        block.past_sums[first_sum + stage, lane] = factor * inner + edges
+        sums[stage, lane] = factor * inner + edges
     return True

@@ -2,7 +2,7 @@
 
 from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray, Lanes
-from .polynomial import terms_of, value_at
+from .polynomial import LaneTerms, terms_of, value_at
 from .records import Block
 from .simd import from_row, load_rows, put, smaller, splat, store_rows, times_power_of_two
 
@@ -18,7 +18,7 @@ def slot_end(block: Block, lane: int, slot: int) -> float:
 
 
 @inlined
-def row_terms(block: Block, row: int) -> tuple[float, float, float, float, float, float]:
+def row_terms(block: Block, row: int) -> LaneTerms:
     rows = block.ring.rows
     return rows[row, 2], rows[row, 3], rows[row, 4], rows[row, 5], rows[row, 6], rows[row, 7]
 

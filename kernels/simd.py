@@ -9,7 +9,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .extension import (
-    DOUBLE,
     INT32,
     INT64,
     VECTOR,
@@ -50,6 +49,7 @@ def _instruction(result: Any, *operands: Any) -> Callable[[Callable[..., Any]], 
             2: lambda context, a, b: resolve(a, b),
             3: lambda context, a, b, c: resolve(a, b, c),
             5: lambda context, a, b, c, d, e: resolve(a, b, c, d, e),
+            6: lambda context, a, b, c, d, e, f: resolve(a, b, c, d, e, f),
         }
         return intrinsic(by_arity[len(operands)])
 
@@ -113,9 +113,16 @@ def _power_of_two(builder: Any, exponent: Any) -> Any:
 
 
 @inlined
+def half_power_of_two(exponent: Lanes) -> Lanes:
+    """The square root of `2**exponent`, which stays in range where that does not."""
+    half: Lanes = _power_of_two(smaller(larger(0.5 * exponent, -1022.0), 450.0))
+    return half
+
+
+@inlined
 def times_power_of_two(value: Lanes, exponent: Lanes) -> Lanes:
     """`value * 2**exponent` for an even exponent. It underflows to zero, and stops at 2**900."""
-    half = _power_of_two(smaller(larger(0.5 * exponent, -1022.0), 450.0))
+    half = half_power_of_two(exponent)
     return value * half * half
 
 
@@ -126,6 +133,12 @@ def rough_inverse_sixth_root(builder: Any, value: Any) -> Any:
     one = 1023 << 20
     root = builder.sub(_repeat(_INT32S, one + one // 6 - 60000), builder.udiv(high, _repeat(_INT32S, 6)))
     return builder.bitcast(builder.shl(builder.zext(root, _INT64S), _repeat(_INT64S, 32)), VECTOR)
+
+
+@_instruction(types.int64, types.int64)
+def highest_bit(builder: Any, value: Any) -> Any:
+    """The largest power of two in a positive integer."""
+    return builder.lshr(INT64(1 << 63), builder.ctlz(value, ir.IntType(1)(1)))
 
 
 def _transpose(builder: Any, rows: list[Any]) -> list[Any]:
@@ -192,11 +205,21 @@ def from_index(builder: Any, base: Any, index: Any) -> Any:
     return builder.gep(base, [index], inbounds=True)
 
 
+def _call(builder: Any, function: Any, args: tuple[Any, ...]) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
+    builder.call(builder.bitcast(function, kind.as_pointer()), args)
+
+
 @_instruction(types.none, types.voidptr, lane_array_type, lane_array_type, lane_array_type, types.int64)
 def call(builder: Any, function: Any, *args: Any) -> None:
     """Run a model's function: `call(function, frames, constants, outputs, frame_count)`."""
-    kind = ir.FunctionType(ir.VoidType(), [DOUBLE.as_pointer()] * 3 + [INT64])
-    builder.call(builder.bitcast(function, kind.as_pointer()), args)
+    _call(builder, function, args)
+
+
+@_instruction(types.none, types.voidptr, lane_array_type, lane_array_type, lane_array_type, types.int64, floats_type)
+def call_summing(builder: Any, function: Any, *args: Any) -> None:
+    """As `call`, with scalars last, for a function that adds every frame's result to one output."""
+    _call(builder, function, args)
 
 
 @intrinsic

@@ -1,72 +1,101 @@
-"""The cells that lie within the step being tried.
+"""The part of an integral that lies within the step being tried.
 
-Their lags and weights are the same in every sweep, so they are laid out once, and a sweep only
-fills in the step's polynomial.
+Its lags and weights are the same in every sweep, so they are laid out once, and a sweep only
+supplies the step's polynomial.
 """
 
-from .cells import evaluate_body, frame_size_of, lay_cell
+from .cells import call_sum, scaled_terms
 from .extension import inlined, kernel
-from .fields import LaneArray
-from .panels import panel_row
-from .polynomial import lane_terms, value_at
-from .radau import STAGES
-from .records import STEP_CELLS, Block, Window
-from .simd import from_row, splat, times_power_of_two, total
-
-NOT_KEPT = -1
+from .fields import LaneArray, Lanes
+from .panel_runs import NO_WRAP, laid_panels, laid_size, lay_with_weights, past_scalars
+from .panels import first_panel_past, panel_range, panel_row
+from .past_sums import set_outer_inputs
+from .polynomial import Terms, lane_terms, terms_of
+from .radau import STAGES, TERMS
+from .records import Block, Window
+from .rules import largest_group, rule_of
+from .simd import from_row, splat, total
 
 
 @inlined
-def has_step_cells(window: Window, lane: int) -> bool:
-    return window.step_ends[lane * STAGES + STAGES - 1] != NOT_KEPT
+def _with_moments(moments: Terms, weights: Lanes, u: Lanes) -> Terms:
+    m, square = moments, u * u
+    second = weights * square
+    fourth = second * square
+    return m[0] + weights, m[1] + weights * u, m[2] + second, m[3] + second * u, m[4] + fourth, m[5] + fourth * u
+
+
+@inlined
+def _take_moments(block: Block, window: Window, lane: int, stage: int, whole: int, cut: bool) -> None:
+    """A plain integral is linear in the step's polynomial: find the factor of each term."""
+    scale, zero = -1.0 / block.step[lane], splat(0.0)
+    remaining = block.t_new[lane] - block.frames[stage * block.system.frame_size, lane]
+    moments, start = (zero, zero, zero, zero, zero, zero), 0
+    while start < whole:
+        size = largest_group(start, whole)
+        rule = rule_of(laid_panels(window, lane), NO_WRAP, start, size)
+        moments = _with_moments(moments, rule[1], (rule[0] + remaining) * scale)
+        start += size
+    if cut:
+        rule = _cut_cell(window, lane, stage)
+        moments = _with_moments(moments, rule[1], (rule[0] + remaining) * scale)
+    for term in range(TERMS):
+        window.step_moments[stage * TERMS + term, lane] = total(moments[term])
+
+
+@inlined
+def _cut_cell(window: Window, lane: int, stage: int) -> LaneArray:
+    cell: LaneArray = from_row(window.cut_cells, (lane * STAGES + stage) * laid_size(window))
+    return cell
 
 
 @kernel
 def lay_step_cells(block: Block, window: Window, lane: int) -> None:
-    window.step_ends[lane * STAGES + STAGES - 1] = NOT_KEPT
-    if window.outer:
-        return
-    point, first, cells = block.watches[lane].point, lane * STEP_CELLS, 0
-    scale = -1.0 / block.step[lane]
+    """Each stage reaches over some whole panels, and then cuts one at the start of the step."""
+    first, last = panel_range(block, window, lane)
+    number = first
     for stage in range(STAGES):
-        now = block.frames[stage * block.system.frame_size, lane]
-        elapsed, remaining = now - block.t[lane], block.t_new[lane] - now
-        for number in range(window.panel_ranges[2 * point], window.panel_ranges[2 * point + 1]):
-            panel = panel_row(window, number)
-            near = max(panel[0], 0.0)
-            if near >= elapsed:
-                break
-            if cells == STEP_CELLS:
-                return
-            frame = from_row(window.step_cells, (first + cells) * frame_size_of(window))
-            weights, offsets = lay_cell(block, window, panel, near, min(panel[1], elapsed), frame)
-            window.step_weights[first + cells] = weights
-            window.step_positions[first + cells] = (offsets + (near + remaining)) * scale
-            cells += 1
-        window.step_ends[lane * STAGES + stage] = cells
+        elapsed = block.frames[stage * block.system.frame_size, lane] - block.t[lane]
+        number = first_panel_past(window, number, last, elapsed)
+        cut = number < last and panel_row(window, number)[0] < elapsed
+        if cut:
+            lay_with_weights(block, window, panel_row(window, number), elapsed, _cut_cell(window, lane, stage))
+        window.whole_panels[lane * STAGES + stage], window.has_cut[lane * STAGES + stage] = number - first, cut
+        if window.plain:
+            _take_moments(block, window, lane, stage, number - first, cut)
+
+
+@inlined
+def sum_plain_step(block: Block, window: Window, stage: int) -> Lanes:
+    """For all lanes at once."""
+    c, m = (
+        terms_of(block.trial_terms, block.system.track_variables[window.tracks[0]]),
+        terms_of(window.step_moments, stage),
+    )
+    return c[5] * m[5] + c[4] * m[4] + c[3] * m[3] + c[2] * m[2] + c[1] * m[1] + c[0] * m[0]
 
 
 @inlined
 def add_step_cells(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
     """Add each stage's integral to `sums[stage * frame_size, lane]`."""
-    system, first, stride = block.system, lane * STEP_CELLS, frame_size_of(window)
-    cells, frames = window.step_ends[lane * STAGES + STAGES - 1], from_row(window.step_cells, first * stride)
-    if cells == 0:
+    system, last = block.system, lane * STAGES + STAGES - 1
+    if not (window.whole_panels[last] or window.has_cut[last]):
         return
     for delayed in range(window.delayed):
-        variable = system.track_variables[window.tracks[delayed]]
+        variable, c = system.track_variables[window.tracks[delayed]], past_scalars(block, window, delayed)
         terms = lane_terms(block.trial_terms, variable, lane)
-        unshift = view > 0 and system.variables[variable].infection > 0
-        for cell in range(cells):
-            values = value_at(terms, window.step_positions[first + cell])
-            if unshift:
-                values = times_power_of_two(values, splat(-block.shift[lane]))
-            frames[cell * stride + 1 + window.profiles + delayed] = values
-    evaluate_body(block, window, lane, frames, cells)
-    start = 0
+        if view and system.variables[variable].infection:
+            terms = scaled_terms(terms, -block.shift[lane])
+        c[0], c[1], c[2], c[3], c[4], c[5] = terms
+    block.sum_scalars[0] = scale = -1.0 / block.step[lane]
     for stage in range(STAGES):
-        running, end = splat(0.0), window.step_ends[lane * STAGES + stage]
-        for cell in range(start, end):
-            running += window.step_weights[first + cell] * block.cell_values[cell]
-        sums[stage * system.frame_size, lane] += total(running)
-        start = end
+        set_outer_inputs(block, window, lane, view, stage)
+        block.sum_scalars[1] = (block.t_new[lane] - block.frames[stage * system.frame_size, lane]) * scale
+        block.running_sums[stage] = splat(0.0)
+        whole = window.whole_panels[lane * STAGES + stage]
+        if whole:
+            call_sum(block, lane, window.over_panels, laid_panels(window, lane), whole, stage)
+        if window.has_cut[lane * STAGES + stage]:
+            call_sum(block, lane, window.over_panels, _cut_cell(window, lane, stage), 1, stage)
+    for stage in range(STAGES):
+        sums[stage * system.frame_size, lane] += total(block.running_sums[stage])

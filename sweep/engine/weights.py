@@ -64,6 +64,14 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
     return np.where(fits[:, None], np.column_stack([factor, power, rate]), -1.0)
 
 
+def _profile_ratios(table: Panels) -> Array:
+    """Each panel's weight over its first profile where that is constant, as a stepped transmission makes it; else 0."""
+    if len(table.values) < 2:
+        return np.zeros(len(table.owner))
+    ratios = table.values[0] / table.values[1]
+    return np.where((np.abs(ratios / ratios[:, :1] - 1) < 1e-13).all(axis=1), ratios[:, 0], 0.0)
+
+
 def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail: bool) -> WeightTable:
     """`keep_tail` keeps even the faintest weights, since they may multiply a very large past."""
     curves = Curves([window.weight, *window.profiles], values, also=[values[window.near], values[window.far]])
@@ -100,13 +108,11 @@ def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail:
         np.minimum.at(near, table.owner, table.low)
         np.maximum.at(far, table.owner, table.high)
         near = np.minimum(near, far)
-        separable = not window.body.has_state and all(
-            x in window.delayed_inputs or x.is_constant for x in window.body.leaves
-        )
-        form = _gamma_form(curves, near, far, table, scale) if separable else np.full((owners, 3), -1.0)
+        form = _gamma_form(curves, near, far, table, scale) if window.is_separable else np.full((owners, 3), -1.0)
+        header = [table.low, table.high, 2 / (table.high - table.low), _profile_ratios(table)]
         terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(curves.forms))
     at = curves.owners
-    rows = np.column_stack([table.low, table.high, terms])
+    rows = np.column_stack([*header, terms])
     return WeightTable(
         rows, table.ranges(owners)[at], form[at], near[at], far[at], {k: v[at] for k, v in faults.items()}
     )

@@ -5,7 +5,7 @@ import numpy as np
 from .. import limits
 from ..kernels import records
 from ..kernels.fields import WIDTH
-from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, STAGES, TERMS
+from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, STAGES, TERMS, TERMS_FROM_GAUSS
 from ..language.age import OLDEST
 from ..language.interpret import Index
 from ..language.structure import Structure
@@ -18,9 +18,15 @@ INFECTION_FLOOR = 1e-9
 OLDEST_AGES_FLOOR = 1e-2  # that total is a small correction, and needs few digits of its own
 
 
+def _slot_vectors(separable: bool, delayed: int) -> tuple[int, int]:
+    """What a window keeps for each slot and lane: laid nodes, and the recurrence's moments."""
+    return (2 * records.RULE_SIZE, 2) if separable else (records.RULE_SIZE + delayed, 0)
+
+
 def max_slots(setup: Setup) -> int:
     system = setup.system
-    slot_bytes = 8 * WIDTH * (WIDTH * len(system.tracks) + 1 + 2 * WIDTH * len(system.windows))
+    vectors = len(system.tracks) + sum(sum(_slot_vectors(w.is_separable, len(w.delayed))) for w in system.windows)
+    slot_bytes = 8 * WIDTH * (WIDTH * vectors + 1)
     return 1 << ((limits.RING_BYTES // slot_bytes).bit_length() - 1)
 
 
@@ -28,6 +34,10 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
     system, table = setup.system, setup.weights[index]
     window, functions = system.windows[index], model_functions(system)
     outer = [system.frame.index(node) for node in system.outer_inputs(index)]
+    ranges, cell = table.ranges[rows], 2 + len(window.profiles)
+    laid_panels = int(np.diff(ranges).max()) * (2 * records.RULE_SIZE if window.is_plain else cell)
+    shared = (ranges == ranges[0]).all()
+    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_slots_by_profile")
     return Packed(
         records.Window,
         profiles=len(window.profiles),
@@ -35,16 +45,20 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
         tracks=[system.tracks.index(system.names.index(name)) for name in window.delayed],
         outer=len(outer),
         outer_inputs=outer,
-        body=functions[f"body{index}"],
-        body_gradient=functions[f"body_gradient{index}"],
-        panel_ranges=table.ranges[rows],
+        separable=window.is_separable,
+        plain=window.is_plain,
+        **{name: functions.get(f"{name}{index}", 0) for name in routines},
+        panel_ranges=ranges,
         panels=table.panels,
         gamma_form=table.gamma_form[rows],
         marks=2 * WIDTH * 4,
         recent=2 * WIDTH * WIDTH,
-        step_cells=WIDTH * records.STEP_CELLS * len(system.programs[f"body{index}"].inputs),
-        **dict.fromkeys(("step_weights", "step_positions"), WIDTH * records.STEP_CELLS),
-        step_ends=WIDTH * STAGES,
+        laid_panels=laid_panels * (1 if shared else WIDTH),
+        laid_panels_stride=0 if shared else laid_panels,
+        last_panel_laid=WIDTH,
+        **dict.fromkeys(("whole_panels", "has_cut"), WIDTH * STAGES),
+        cut_cells=WIDTH * STAGES * cell,
+        step_moments=STAGES * TERMS,
     )
 
 
@@ -139,10 +153,13 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         overlap_base=2 * taps * STAGES,
         overlap_weights=taps * STAGES * STAGES,
         past_sums=2 * windows * STAGES,
-        cells=records.CELL_BATCH * cell,
+        cells=(records.CELL_BATCH + 1) * cell,
         cell_weights=records.CELL_BATCH,
-        cell_values=max(records.CELL_BATCH, records.STEP_CELLS) + cell,
+        cell_values=records.CELL_BATCH + cell,
+        sum_scalars=max(len(program.scalars) for program in system.programs.values()),
+        running_sums=STAGES,
         gauss=np.append(GAUSS_NODES, GAUSS_WEIGHTS),
+        weights_from_moments=TERMS_FROM_GAUSS,
         newton_matrix=(STAGES * size) ** 2,
         coupled=size * size,
     )
@@ -162,7 +179,9 @@ def resize_ring(block: Packed, slots: int) -> None:
         ring[name] = larger
     windows = system["windows"].view(record_type(records.Window))
     for index, window in enumerate(system.members[0]):
-        old = window["suffixes"] if ring["wrap"] >= 0 else np.zeros(2 * WIDTH * WIDTH)
-        window["suffixes"] = np.resize(old, slots * 2 * WIDTH * WIDTH)
+        laid, moments = _slot_vectors(window["separable"], int(window["delayed"]))
+        old = window["suffixes"] if ring["wrap"] >= 0 else np.zeros(1)
+        window["suffixes"] = np.resize(old, slots * moments * WIDTH * WIDTH)
+        window["laid_slots"], window["slots_laid"] = WIDTH * slots * laid, WIDTH  # empty, so they are laid afresh
         windows[index] = window.data[0]
     ring["wrap"] = slots - 1

@@ -13,6 +13,7 @@ from . import age as age_structure
 from .calculus import affine_parts, cancel, centres, derivative, switch_arguments, switch_points
 from .model import Equations, from_history, read_equations
 from .nodes import TIME, ZERO, Node, make, outermost, replace, substitute, walk
+from .programs import Program, summing_programs
 from .source import ModelSource
 from .windows import Window, extract_windows
 
@@ -36,14 +37,6 @@ class Variable:
 class Tap:
     variable: int
     lag: Node
-
-
-@dataclass(frozen=True)
-class Program:
-    """One function to compile. Its outputs hold only `inputs` and the system's constants."""
-
-    inputs: tuple[Node, ...]
-    outputs: tuple[Node, ...]
 
 
 class _Lowering:
@@ -139,6 +132,8 @@ class System:
             programs[f"body{index}"] = Program(inputs, (body,))
             slopes = tuple(ZERO if x is TIME else derivative(body, x) for x in varying)
             programs[f"body_gradient{index}"] = Program(inputs, slopes)
+            for name, program in summing_programs(window, body, self.outer_inputs(index)).items():
+                programs[f"{name}{index}"] = program
         return programs
 
     @cached_property

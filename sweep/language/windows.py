@@ -46,6 +46,15 @@ class Window:
     def delayed_inputs(self) -> tuple[Node, ...]:
         return tuple(make("input", value=("delayed", index)) for index in range(len(self.delayed)))
 
+    @property
+    def is_separable(self) -> bool:
+        """Whether the body reads only delayed states, and so has one value for each past time."""
+        return not self.body.has_state and all(x in self.delayed_inputs or x.is_constant for x in self.body.leaves)
+
+    @property
+    def is_plain(self) -> bool:
+        return (self.body,) == self.delayed_inputs
+
 
 def _is_moving(node: Node) -> bool:
     return node.op == "integral" and not node.is_constant and not any(leaf.op == "bound" for leaf in node.leaves)

@@ -12,7 +12,7 @@ from ..errors import SweepError
 from ..kernels.fields import WIDTH
 from ..language.nodes import Node, walk
 from ..language.operations import Table
-from ..language.system import Program
+from ..language.programs import Program
 
 DOUBLE, INT32, INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 VECTOR = ir.VectorType(DOUBLE, WIDTH)
@@ -32,6 +32,11 @@ class _Emitter:
 
     def declared(self, name: str, kind: ir.Type, arity: int) -> Any:
         return self.module.globals.get(name) or ir.Function(self.module, ir.FunctionType(kind, [kind] * arity), name)
+
+    def repeated(self, scalars: Any, index: int) -> Any:
+        value = self.builder.load(self.builder.gep(scalars, [INT64(index)], inbounds=True))
+        first = self.builder.insert_element(_splat(0.0), value, INT32(0))
+        return self.builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(INT32, WIDTH), None))
 
     def lane_by_lane(self, function: Any, args: Sequence[Any]) -> Any:
         result = _splat(0.0)
@@ -97,12 +102,14 @@ class _Emitter:
 
 
 def _emit_function(module: ir.Module, name: str, program: Program, constants: Sequence[Node]) -> None:
-    pointer = VECTOR.as_pointer()
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), [pointer, pointer, pointer, INT64]), name)
+    pointer, summing = VECTOR.as_pointer(), bool(program.scalars)
+    arguments = [pointer, pointer, pointer, INT64, *([DOUBLE.as_pointer()] if summing else [])]
+    function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
     function.attributes.add("nounwind")
-    frames, constant_rows, outputs, count = function.args
-    for argument in (frames, constant_rows, outputs):
-        argument.add_attribute("noalias")
+    frames, constant_rows, outputs, count = function.args[:4]
+    for argument in function.args:
+        if argument is not count:
+            argument.add_attribute("noalias")
     entry, loop, done = (function.append_basic_block() for _ in range(3))
     ir.IRBuilder(entry).branch(loop)
     builder = ir.IRBuilder(loop)
@@ -114,16 +121,19 @@ def _emit_function(module: ir.Module, name: str, program: Program, constants: Se
 
     places = {node: (constant_rows, 0, index) for index, node in enumerate(constants)}
     places |= {node: (frames, len(program.inputs), index) for index, node in enumerate(program.inputs)}
-    values: dict[Node, Any] = {}
+    values = {node: emitter.repeated(function.args[4], index) for index, node in enumerate(program.scalars)}
     for node in walk(program.outputs, places.__contains__):
         if node in places:
             values[node] = builder.load(row(*places[node]), align=8)
         elif node.op == "number":
             values[node] = _splat(node.value)
-        else:
+        elif node not in values:
             values[node] = emitter.operation(node, [values[arg] for arg in node.args])
     for index, node in enumerate(program.outputs):
-        builder.store(values[node], row(outputs, len(program.outputs), index), align=8)
+        value, place = values[node], row(outputs, 0 if summing else len(program.outputs), index)
+        if summing:
+            value = builder.fadd(builder.load(place, align=8), value, flags=("contract",))
+        builder.store(value, place, align=8)
     following = builder.add(frame, INT64(1))
     frame.add_incoming(INT64(0), entry)
     frame.add_incoming(following, loop)
@@ -132,7 +142,7 @@ def _emit_function(module: ir.Module, name: str, program: Program, constants: Se
 
 
 def emit(programs: Mapping[str, Program], constants: Sequence[Node]) -> str:
-    """One `void name(frames, constants, outputs, frame_count)` for each program."""
+    """One `void name(frames, constants, outputs, frame_count)` for each program; any scalars come last."""
     module = ir.Module("model")
     for name, program in programs.items():
         _emit_function(module, name, program, constants)

@@ -11,8 +11,8 @@ from sweep.language.calculus import derivative
 from sweep.language.interpret import Values
 from sweep.language.nodes import make
 from sweep.language.parser import Source
+from sweep.language.programs import Program
 from sweep.language.scope import Scope
-from sweep.language.system import Program
 from sweep.native import emit, target
 
 X, Y = (make("input", value=("test", index)) for index in range(2))

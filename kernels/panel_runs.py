@@ -1,0 +1,89 @@
+"""Sums over whole panels that lie within one step, where the past is a single polynomial.
+
+Their lags, weights and profiles never change, so they are laid out once for each point.
+"""
+
+from .cells import call_sum, lay_cell, past_terms
+from .extension import inlined, kernel
+from .fields import Floats, LaneArray, Lanes
+from .panels import panel_range, panel_row
+from .polynomial import value_at
+from .radau import TERMS
+from .records import Block, Window
+from .ring import row_of
+from .rules import largest_group, merge_halves, rule_of
+from .simd import from_index, from_row, splat
+
+NO_WRAP = -1
+
+
+@inlined
+def laid_size(window: Window) -> int:
+    """A laid cell is its lags, its profiles and its weights."""
+    return 2 + window.profiles
+
+
+@inlined
+def laid_panels(window: Window, lane: int) -> LaneArray:
+    laid: LaneArray = from_row(window.laid_panels, lane * window.laid_panels_stride)
+    return laid
+
+
+@inlined
+def lay_with_weights(block: Block, window: Window, panel: Floats, far: float, frame: LaneArray) -> None:
+    """Lay the part of a panel up to the lag `far`."""
+    frame[1 + window.profiles] = lay_cell(block, window.profiles, panel, panel[0], far, frame)[0]
+
+
+@kernel
+def lay_panels(block: Block, window: Window, lane: int) -> None:
+    first, last = panel_range(block, window, lane)
+    if first == last or window.last_panel_laid[lane] == last:
+        return
+    window.last_panel_laid[lane], laid = last, laid_panels(window, lane)
+    for index in range(last - first):
+        panel = panel_row(window, first + index)
+        frame = rule_of(laid, NO_WRAP, index, 1) if window.plain else from_row(laid, index * laid_size(window))
+        lay_with_weights(block, window, panel, panel[1], frame)
+        size = 2
+        while window.plain and (index + 1) & (size - 1) == 0:
+            start = index + 1 - size
+            merge_halves(block, laid, NO_WRAP, start, size, panel_row(window, first + start)[0], panel[1])
+            size *= 2
+
+
+@inlined
+def past_scalars(block: Block, window: Window, delayed: int) -> Floats:
+    """Where `Window.over_panels` reads one delayed state's polynomial."""
+    scalars: Floats = from_index(block.sum_scalars, 2 + window.outer + delayed * TERMS)
+    return scalars
+
+
+@inlined
+def sum_plain_panels(
+    block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float, start: int, stop: int
+) -> Lanes:
+    """Panels are counted from the point's first. `slot_near` is the lag of the slot's end."""
+    terms = past_terms(block, lane, view, slot, window.tracks[0])
+    scale = -block.ring.rows[row_of(block, lane, slot, 0), 1]
+    running: Lanes = splat(0.0)
+    while start < stop:
+        size = largest_group(start, stop)
+        rule = rule_of(laid_panels(window, lane), NO_WRAP, start, size)
+        running += rule[1] * value_at(terms, (rule[0] - slot_near) * scale)
+        start += size
+    return running
+
+
+@inlined
+def sum_panels(
+    block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float, start: int, stop: int
+) -> None:
+    """As `sum_plain_panels` for any body, adding to `block.running_sums[0]`."""
+    inverse = block.ring.rows[row_of(block, lane, slot, 0), 1]
+    block.sum_scalars[0], block.sum_scalars[1] = -inverse, slot_near * inverse
+    for delayed in range(window.delayed):
+        c = past_scalars(block, window, delayed)
+        c[0], c[1], c[2], c[3], c[4], c[5] = past_terms(block, lane, view, slot, window.tracks[delayed])
+    frames = from_row(laid_panels(window, lane), start * laid_size(window))
+    call_sum(block, lane, window.over_panels, frames, stop - start, 0)

@@ -1,0 +1,39 @@
+"""Trees of quadrature rules, which sum a long run of cells in a few vectors.
+
+A *rule* is a vector of nodes and then a vector of weights. Two neighbours merge into one that gives
+the same sum for every polynomial of degree 7, which is all that a run of cells is ever summed
+against. A tree keeps one rule for each aligned group of 1, 2, 4, ... cells.
+"""
+
+from .extension import inlined, kernel
+from .fields import WIDTH, LaneArray
+from .records import RULE_SIZE, Block
+from .simd import from_row, highest_bit, splat, total
+
+
+@inlined
+def rule_of(tree: LaneArray, wrap: int, start: int, size: int) -> LaneArray:
+    """A group stands between its two halves, so a tree can lie in a ring of `wrap + 1` cells."""
+    rule: LaneArray = from_row(tree, ((2 * start + size - 1) & (2 * wrap + 1)) * RULE_SIZE)
+    return rule
+
+
+@inlined
+def largest_group(start: int, stop: int) -> int:
+    """The size of the largest group that begins at `start` and ends by `stop`."""
+    bits: int = start | highest_bit(stop - start)
+    return bits & -bits
+
+
+@kernel
+def merge_halves(block: Block, tree: LaneArray, wrap: int, start: int, size: int, low: float, high: float) -> None:
+    """Make the rule of a group that spans `low` to `high`."""
+    first, second = rule_of(tree, wrap, start, size // 2), rule_of(tree, wrap, start + size // 2, size // 2)
+    middle, half = 0.5 * (low + high), 0.5 * (high - low)
+    x, y = (first[0] - middle) * (1.0 / half), (second[0] - middle) * (1.0 / half)
+    of_first, of_second, weights = first[1], second[1], splat(0.0)
+    for power in range(WIDTH):
+        weights += total(of_first + of_second) * block.weights_from_moments[power]
+        of_first, of_second = of_first * x, of_second * y
+    merged = rule_of(tree, wrap, start, size)
+    merged[0], merged[1] = middle + half * block.gauss[0], weights

@@ -1,0 +1,67 @@
+"""The functions that are compiled for a model, and the loops that sum an integral's body."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..kernels.fields import WIDTH
+from ..kernels.radau import TERMS
+from .nodes import LAG, Node, make, substitute
+from .windows import Window
+
+
+@dataclass(frozen=True)
+class Program:
+    """One function to compile. Its outputs hold only `inputs`, `scalars` and the system's constants.
+
+    Scalars are the same in every frame. A program that has any adds its one output up over the frames.
+    """
+
+    inputs: tuple[Node, ...]
+    outputs: tuple[Node, ...]
+    scalars: tuple[Node, ...] = ()
+
+
+def _inputs(name: str, count: int) -> tuple[Node, ...]:
+    return tuple(make("input", value=(name, index)) for index in range(count))
+
+
+_WEIGHT, _NODE_TIME, _SCALE, _OFFSET, _NOW = _inputs("sum", 5)
+
+
+def _polynomials(x: Node, coefficients: Sequence[Node], length: int) -> list[Node]:
+    values = []
+    for first in range(0, len(coefficients), length):
+        value = coefficients[first + length - 1]
+        for coefficient in reversed(coefficients[first : first + length - 1]):
+            value = value * x + coefficient
+        values.append(value)
+    return values
+
+
+def _over_panels(window: Window, body: Node, outer: Sequence[Node]) -> Program:
+    """Each frame is a panel, and the scalars give the past as one polynomial for each delayed state."""
+    terms = _inputs("term", TERMS * len(window.delayed))
+    past = _polynomials(LAG * _SCALE + _OFFSET, terms, TERMS)
+    body = substitute(body, dict(zip(window.delayed_inputs, past, strict=True)))
+    return Program((*window.lag_inputs, _WEIGHT), (_WEIGHT * body,), (_SCALE, _OFFSET, *outer, *terms))
+
+
+def _over_slots(window: Window, body: Node, outer: Sequence[Node], weight_is_profile: bool) -> Program:
+    """Each frame is a past step, and the scalars give the weight and the profiles as polynomials."""
+    terms = _inputs("term", WIDTH * (1 + len(window.profiles)))
+    weight, *profiles = _polynomials(_NODE_TIME * _SCALE + _OFFSET, terms, WIDTH)
+    body = substitute(body, dict(zip(window.lag_inputs, [_NOW - _NODE_TIME, *profiles], strict=True)))
+    term = _WEIGHT * (profiles[0] if weight_is_profile else weight) * body
+    return Program((_NODE_TIME, _WEIGHT, *window.delayed_inputs), (term,), (_SCALE, _OFFSET, *outer, _NOW, *terms))
+
+
+def summing_programs(window: Window, body: Node, outer: Sequence[Node]) -> dict[str, Program]:
+    """Those that this window needs, by their fields in the kernels' record of it."""
+    programs = {}
+    if not window.is_plain:
+        programs["over_panels"] = _over_panels(window, body, outer)
+    if not window.is_separable:
+        programs["over_slots"] = _over_slots(window, body, outer, False)
+    if window.profiles:
+        programs["over_slots_by_profile"] = _over_slots(window, body, outer, True)
+    return programs
