@@ -1,12 +1,10 @@
 """The distributed-delay and age maps against numpy scripts: `python -m benchmarks.memory_models`."""
 
-import numba
 import numpy as np
 
 import sweep
 
-from .inner_loop import OnePass
-from .workloads import fastest, timed, worst_error
+from .workloads import timed, worst_error
 
 OLDEST_AGE = 130.0
 
@@ -63,39 +61,6 @@ def script_seconds(script, model, cell):
     return timed(lambda: solve(t_end, cells))[0]
 
 
-@numba.njit(fastmath=True, error_model="numpy")
-def bare_sums(weights, values, saturated):
-    total = 0.0
-    for shift in range(2000):
-        window = values[shift % 8 :]
-        if saturated:
-            for cell in range(len(weights)):
-                total += weights[cell] * window[cell] / (1.0 + 40.0 * window[cell])
-        else:
-            for cell in range(len(weights)):
-                total += weights[cell] * window[cell]
-    return total
-
-
-def nanoseconds_per_node(saturated):
-    """Ours, from the extra cost of a window 200 panels longer in the same steps; and the bare loop's."""
-    body = "x(t - s)/(1 + 40*x(t - s))" if saturated else "x(t - s)"
-    probe = {
-        "infected": "x",
-        "parameters": {"h": 1, "copy": 0},
-        "equations": {"x": f"1e-12*integral(step(s - 1)*(2 + sin(s))*{body}, s, 0, h)"},
-        "history": {"x": 1},
-    }
-    passes = [OnePass(probe, {"copy": np.arange(256)}, 0.5, params={"h": h}) for h in (20, 420)]
-    for one in passes:
-        one.setup.max_step[:] = 0.05
-    nodes = [5 * 8 * one.setup.weights[0].ranges[0, 1] * one().points["steps"].sum() for one in passes]
-    arrays = np.ones(1000), np.ones(1008)
-    bare_sums(*arrays, saturated)
-    short, long, bare = fastest([*passes, lambda: bare_sums(*arrays, saturated)], 9)
-    return 1e9 * (long - short) / (nodes[1] - nodes[0]), 1e9 * bare / 2e6
-
-
 def main():
     for model, script, longest in (("sir-distributed", distributed_script, 20), ("sir-age", age_script, 10)):
         axes = {"R0": np.linspace(0.5, 5, 128), "h": np.linspace(0, longest, 128)}
@@ -105,9 +70,6 @@ def main():
         cells = np.random.default_rng(0).integers([0, 16], 128, (12, 2))
         theirs = np.mean([script_seconds(script, model, result.isel(R0=i, h=j)) for i, j in cells]) * 128**2
         print(f"{model}: {seconds:.1f} s on one core, {wrong} cells amiss, {theirs / seconds:.0f} times the script")
-    for saturated in (False, True):
-        ours, bare = nanoseconds_per_node(saturated)
-        print(f"{'saturated' if saturated else 'plain'} sum: {ours:.2f} ns a node, and {bare:.2f} ns in a bare loop")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from .panels import SCALE, profile_at
 from .polynomial import LaneTerms, value_at
 from .records import Block, Window
 from .ring import row_of, row_terms
-from .simd import call, call_summing, from_row, half_power_of_two, splat
+from .simd import call, call_summing, from_row, half_power_of_two, splat, times_power_of_two
 
 
 @inlined
@@ -33,22 +33,26 @@ def scaled_terms(c: LaneTerms, exponent: float) -> LaneTerms:
 
 
 @inlined
+def _change_of_shift(block: Block, lane: int, view: int, slot: int, track: int) -> float:
+    if block.ever_shifted[lane] > 0.0 and block.system.variables[block.system.track_variables[track]].infection:
+        return (0.0 if view else block.shift[lane]) - block.ring.shifts[slot & block.ring.wrap, lane]
+    return 0.0
+
+
+@inlined
 def past_terms(block: Block, lane: int, view: int, slot: int, track: int) -> LaneTerms:
     """A track's polynomial in one slot, at the view's shift."""
-    terms = row_terms(block, row_of(block, lane, slot, track))
-    if block.ever_shifted[lane] > 0.0 and block.system.variables[block.system.track_variables[track]].infection:
-        change = (0.0 if view else block.shift[lane]) - block.ring.shifts[slot & block.ring.wrap, lane]
-        if change != 0.0:
-            return scaled_terms(terms, change)
-    return terms
+    terms, change = row_terms(block, row_of(block, lane, slot, track)), _change_of_shift(block, lane, view, slot, track)
+    return scaled_terms(terms, change) if change else terms
 
 
 @inlined
 def delayed_values(block: Block, lane: int, view: int, slot: int, track: int, before_end: Lanes) -> Lanes:
     """A track's values at some times before the end of one slot."""
-    inverse = block.ring.rows[row_of(block, lane, slot, track), 1]
-    values: Lanes = value_at(past_terms(block, lane, view, slot, track), before_end * -inverse)
-    return values
+    row = row_of(block, lane, slot, track)
+    values: Lanes = value_at(row_terms(block, row), before_end * -block.ring.rows[row, 1])
+    change = _change_of_shift(block, lane, view, slot, track)
+    return times_power_of_two(values, splat(change)) if change else values
 
 
 @inlined

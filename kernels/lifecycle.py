@@ -52,6 +52,8 @@ def _forget_past_sums(block: Block, lane: int) -> None:
     for index in range(block.system.window_count):
         window = block.system.windows[index]
         window.slots_laid[lane] = 0
+        for rank in range(window.queue_count):
+            window.queues[rank * WIDTH + lane].next_slot = 0
         for view in range(2):
             window.marks[(view * WIDTH + lane) * 4] = -1
 

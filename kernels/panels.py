@@ -5,7 +5,7 @@ from .fields import WIDTH, Floats, Lanes
 from .records import PANEL_HEADER, Block, Window
 from .simd import from_index
 
-SCALE, PROFILE_RATIO = 2, 3  # places in a panel's header
+SCALE = 2  # its place in a panel's header
 
 
 @inlined

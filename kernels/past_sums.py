@@ -9,7 +9,7 @@ from .panel_runs import sum_panels, sum_plain_panels
 from .panels import first_panel_past, panel_range, panel_row
 from .radau import STAGES
 from .records import CELL_BATCH, Block, Window
-from .ring import slot_end
+from .ring import slot_end, slot_holding
 from .simd import from_row, splat, total
 from .slot_runs import sum_slots
 
@@ -32,19 +32,6 @@ def _weighted_sum(block: Block, window: Window, lane: int, cells: int) -> Lanes:
     for cell in range(cells):
         running += block.cell_weights[cell] * block.cell_values[cell]
     return running
-
-
-@inlined
-def _slot_holding(block: Block, lane: int, now: float, lag: float, slot: int, oldest: int) -> int:
-    """The newest slot, from `slot` back, that reaches beyond `lag`. Most are near, so strides start short."""
-    stride = 1
-    while slot - stride >= oldest and now - slot_end(block, lane, slot - stride) <= lag:
-        slot, stride = slot - stride, 2 * stride
-    while stride > 1:
-        stride >>= 1
-        earlier = max(slot - stride, oldest)
-        slot = earlier if now - slot_end(block, lane, earlier) <= lag else slot
-    return slot
 
 
 @inlined
@@ -73,7 +60,7 @@ def _walk(
         if lag >= far:
             break
         if slot_far <= lag:
-            slot = _slot_holding(block, lane, now, lag, slot - 1, oldest)
+            slot = slot_holding(block, lane, now, lag, slot - 1, oldest)
             slot_near = now - slot_end(block, lane, slot)
             slot_far = now - slot_end(block, lane, slot - 1) if slot > oldest else math.inf
         slot_limit, panel_limit = min(slot_far, far), min(panel[1], far)
@@ -87,7 +74,7 @@ def _walk(
             number = stop
             continue
         if slot >= runs_from and now - slot_end(block, lane, slot - FEWEST_SLOTS) <= panel_limit and lag == slot_near:
-            beyond = _slot_holding(block, lane, now, panel_limit, slot - FEWEST_SLOTS, oldest)
+            beyond = slot_holding(block, lane, now, panel_limit, slot - FEWEST_SLOTS, oldest)
             running += sum_slots(block, window, lane, panel, now, beyond + 1, slot + 1)
             slot = beyond + 1
             lag = slot_far = now - slot_end(block, lane, beyond)

@@ -7,7 +7,8 @@ integrals, in that order. Shapes of arrays are given in brackets, slowest index 
 from .fields import Complexes, Floats, Function, Ints, LaneArray, Lanes, Record, Records
 
 CELL_BATCH = 64  # quadrature cells gathered for one call of an integrand
-PANEL_HEADER = 4  # nearest lag, farthest lag, 2/width, and weight/first profile if that is constant, else 0
+PANEL_HEADER = 3  # a panel's row starts with its nearest lag, its farthest, and 2 over its width
+QUEUE_CELLS = 4096
 RULE_SIZE = 2
 CROSSINGS_KEPT = 256
 CROSSING_HEADER = 3  # time, highest value and depth of the lowest; the variables follow
@@ -34,6 +35,28 @@ class Tap(Record):
     track: int
 
 
+class Stretch(Record):
+    """Lags where a window's profile is height * exp(-rate * (lag - near)), and its weight a multiple of that."""
+
+    frozen = True
+    near: float
+    far: float
+    rate: float
+    height: float
+    weight_ratio: float
+    longest_cell: float
+
+
+class CellQueue(Record):
+    """The cells of some consecutive slots, laid out for one stretch."""
+
+    first_slot: int
+    next_slot: int
+    reference: float
+    starts: Ints  # [slot - first_slot]: its first cell
+    cells: LaneArray
+
+
 class Window(Record):
     """An integral over lags of weight(lag) * body.
 
@@ -52,7 +75,7 @@ class Window(Record):
     body: Function
     over_panels: Function  # these three sum the body over runs of cells, as `language.programs` describes
     over_slots: Function
-    over_slots_by_profile: Function
+    over_stretch: Function
     body_gradient: Function  # by each delayed value, then by each outer input
     panel_ranges: Ints  # [point, 2]: the first panel, and one past the last
     panels: Floats  # [panel, header + (1 + profiles) * 8]: polynomials on [-1, 1], the weight first
@@ -60,6 +83,10 @@ class Window(Record):
     marks: Ints  # [view, lane, 4]: where the recurrence stands, as `recurrence` describes
     recent: Floats  # [view, lane, 8]
     suffixes: Floats  # [slot, view, lane, 8]
+    stretch_ranges: Ints  # [point, 2]
+    stretches: Records[Stretch]
+    queue_count: int  # for each lane
+    queues: Records[CellQueue]  # [stretch of the point, lane]
     laid_panels: LaneArray  # [lane, panel, laid cell], or a tree of rules if the body is plain
     laid_panels_stride: int  # 0 if all points share their panels
     last_panel_laid: Ints  # [lane]

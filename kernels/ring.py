@@ -18,6 +18,19 @@ def slot_end(block: Block, lane: int, slot: int) -> float:
 
 
 @inlined
+def slot_holding(block: Block, lane: int, now: float, lag: float, slot: int, oldest: int) -> int:
+    """The newest slot, from `slot` back, that reaches beyond `lag`. Most are near, so strides start short."""
+    stride = 1
+    while slot - stride >= oldest and now - slot_end(block, lane, slot - stride) <= lag:
+        slot, stride = slot - stride, 2 * stride
+    while stride > 1:
+        stride >>= 1
+        earlier = max(slot - stride, oldest)
+        slot = earlier if now - slot_end(block, lane, earlier) <= lag else slot
+    return slot
+
+
+@inlined
 def row_terms(block: Block, row: int) -> LaneTerms:
     rows = block.ring.rows
     return rows[row, 2], rows[row, 3], rows[row, 4], rows[row, 5], rows[row, 6], rows[row, 7]

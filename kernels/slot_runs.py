@@ -7,7 +7,7 @@ would spoil it: these sums are for lanes that have had none.
 from .cells import call_sum, delayed_values, evaluate_body, frame_size_of
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, LaneArray, Lanes
-from .panels import PROFILE_RATIO, SCALE, profile_at
+from .panels import SCALE, profile_at
 from .records import CELL_BATCH, PANEL_HEADER, RULE_SIZE, Block, Window
 from .ring import slot_end
 from .rules import largest_group, merge_halves, rule_of
@@ -75,15 +75,18 @@ def sum_slots(block: Block, window: Window, lane: int, panel: Floats, now: float
         terms = from_index(scalars, 3 + window.outer + profile * WIDTH)
         for power in range(WIDTH):
             terms[power] = panel[PANEL_HEADER + profile * WIDTH + power]
-    ratio = panel[PROFILE_RATIO]
-    function = window.over_slots_by_profile if ratio else window.over_slots
     # The sum runs on across the ring's end, so the ring's size cannot sway its rounding.
     block.running_sums[1] = splat(0.0)
     while start < stop:
         place = start & block.ring.wrap
         count = min(stop - start, block.ring.wrap + 1 - place)
         call_sum(
-            block, lane, function, from_row(_laid_slots(block, window, lane), place * _laid_size(window)), count, 1
+            block,
+            lane,
+            window.over_slots,
+            from_row(_laid_slots(block, window, lane), place * _laid_size(window)),
+            count,
+            1,
         )
         start += count
-    return block.running_sums[1] * (ratio if ratio else 1.0)
+    return block.running_sums[1]

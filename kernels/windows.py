@@ -1,17 +1,15 @@
 """Integrals over the past, at each stage of a step."""
 
-import math
-
 from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray
 from .panel_runs import lay_panels
-from .past_sums import sum_cells
 from .polynomial import fit_through, stages_of
 from .radau import STAGES
 from .records import Block, Window
 from .recurrence import sum_past_by_recurrence
 from .simd import from_row, times_power_of_two, where
 from .step_cells import add_step_cells, lay_step_cells, sum_plain_step
+from .stretches import sum_past_by_stretches
 
 
 @inlined
@@ -28,12 +26,8 @@ def _past_sums(block: Block, index: int, view: int) -> LaneArray:
 @kernel
 def _sum_settled_past(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
     """The part of an integral that lies before the step."""
-    if sum_past_by_recurrence(block, window, lane, view, sums):
-        return
-    newest = int(block.ring.head[lane]) - 1
-    for stage in range(STAGES):
-        elapsed = block.frames[stage * block.system.frame_size, lane] - block.t[lane]
-        sums[stage, lane] = sum_cells(block, window, lane, view, stage, newest, elapsed, math.inf)
+    if not sum_past_by_recurrence(block, window, lane, view, sums):
+        sum_past_by_stretches(block, window, lane, view, sums)
 
 
 @inlined

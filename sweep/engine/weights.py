@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from ..language.nodes import INFINITY
 from ..language.operations import Array
 from ..language.panels import Panels
 from ..language.windows import Window
+from .stretches import find_stretches
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class WeightTable:
     panels: Array  # rows as `Window.panels` describes
     ranges: Index  # [point, 2]
     gamma_form: Array  # [point, 3]
+    stretches: NDArray[Any]  # of `records.Stretch`
+    stretch_ranges: Index  # [point, 2]
     near: Array  # [point]: the lags that carry any weight
     far: Array
     faults: dict[str, NDArray[np.bool_]]  # [point], under a description of each
@@ -54,7 +58,7 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
     rate = (rest[:, 0] - rest[:, 2]) / (x[:, 2] - x[:, 0])
     rate = np.where(np.abs(rate) * far < 1e-12, 0.0, rate)
     factor = signs[:, 1] * np.exp(rest[:, 1] + rate * x[:, 1] - curves.shift) * scale
-    lags = (0.5 * (table.low + table.high))[:, None] + (0.5 * (table.high - table.low))[:, None] * GAUSS_NODES
+    lags = table.nodes
     c, m, r = (value[table.owner, None] for value in (factor, power, rate))
     misfit = ~(np.abs(c * lags**m * np.exp(-r * lags) - table.values[0]) <= 1e-11 * np.abs(table.values[0])).all(axis=1)
     covered = np.bincount(table.owner, table.high - table.low, len(near)) > (1 - 1e-12) * (far - near)
@@ -62,14 +66,6 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
         covered & (np.bincount(table.owner, misfit, len(near)) == 0) & (power >= 0) & (power <= MAX_POWER) & (rate >= 0)
     )
     return np.where(fits[:, None], np.column_stack([factor, power, rate]), -1.0)
-
-
-def _profile_ratios(table: Panels) -> Array:
-    """Each panel's weight over its first profile where that is constant, as a stepped transmission makes it; else 0."""
-    if len(table.values) < 2:
-        return np.zeros(len(table.owner))
-    ratios = table.values[0] / table.values[1]
-    return np.where((np.abs(ratios / ratios[:, :1] - 1) < 1e-13).all(axis=1), ratios[:, 0], 0.0)
 
 
 def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail: bool) -> WeightTable:
@@ -109,10 +105,20 @@ def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail:
         np.maximum.at(far, table.owner, table.high)
         near = np.minimum(near, far)
         form = _gamma_form(curves, near, far, table, scale) if window.is_separable else np.full((owners, 3), -1.0)
-        header = [table.low, table.high, 2 / (table.high - table.low), _profile_ratios(table)]
+        header = [table.low, table.high, 2 / (table.high - table.low)]
+        stretches, stretch_ranges = find_stretches(
+            table.select(np.full(len(table.owner), window.has_one_profile)), owners, tolerance
+        )
         terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(curves.forms))
     at = curves.owners
     rows = np.column_stack([*header, terms])
     return WeightTable(
-        rows, table.ranges(owners)[at], form[at], near[at], far[at], {k: v[at] for k, v in faults.items()}
+        rows,
+        table.ranges(owners)[at],
+        form[at],
+        stretches,
+        stretch_ranges[at],
+        near[at],
+        far[at],
+        {k: v[at] for k, v in faults.items()},
     )

@@ -37,7 +37,8 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
     ranges, cell = table.ranges[rows], 2 + len(window.profiles)
     laid_panels = int(np.diff(ranges).max()) * (2 * records.RULE_SIZE if window.is_plain else cell)
     shared = (ranges == ranges[0]).all()
-    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_slots_by_profile")
+    queues = int(np.diff(table.stretch_ranges[rows]).max())
+    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch")
     return Packed(
         records.Window,
         profiles=len(window.profiles),
@@ -53,6 +54,13 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
         gamma_form=table.gamma_form[rows],
         marks=2 * WIDTH * 4,
         recent=2 * WIDTH * WIDTH,
+        stretch_ranges=table.stretch_ranges[rows],
+        stretches=table.stretches,
+        queue_count=queues,
+        queues=[
+            Packed(records.CellQueue, starts=records.QUEUE_CELLS, cells=records.QUEUE_CELLS * (2 + len(window.delayed)))
+            for _ in range(queues * WIDTH)
+        ],
         laid_panels=laid_panels * (1 if shared else WIDTH),
         laid_panels_stride=0 if shared else laid_panels,
         last_panel_laid=WIDTH,

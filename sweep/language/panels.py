@@ -72,6 +72,14 @@ class Panels:
         return Panels(self.owner[rows], self.low[rows], self.high[rows], self.values[:, rows])
 
     @property
+    def nodes(self) -> Array:
+        """[panel, Gauss node]"""
+        count = self.values.shape[2]
+        return (0.5 * (self.low + self.high))[:, None] + (0.5 * (self.high - self.low))[:, None] * _rule(count)[0][
+            :count
+        ]
+
+    @property
     def areas(self) -> Array:
         """[function, panel]"""
         return 0.5 * (self.high - self.low) * _times(self.values, _rule(self.values.shape[2])[1])[..., 0]

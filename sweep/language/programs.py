@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..kernels.fields import WIDTH
-from ..kernels.radau import TERMS
+from ..kernels.radau import STAGES, TERMS
 from .nodes import LAG, Node, make, substitute
 from .windows import Window
 
@@ -13,7 +13,7 @@ from .windows import Window
 class Program:
     """One function to compile. Its outputs hold only `inputs`, `scalars` and the system's constants.
 
-    Scalars are the same in every frame. A program that has any adds its one output up over the frames.
+    Scalars are the same in every frame. A program that has any adds each output up over the frames.
     """
 
     inputs: tuple[Node, ...]
@@ -46,13 +46,20 @@ def _over_panels(window: Window, body: Node, outer: Sequence[Node]) -> Program:
     return Program((*window.lag_inputs, _WEIGHT), (_WEIGHT * body,), (_SCALE, _OFFSET, *outer, *terms))
 
 
-def _over_slots(window: Window, body: Node, outer: Sequence[Node], weight_is_profile: bool) -> Program:
+def _over_slots(window: Window, body: Node, outer: Sequence[Node]) -> Program:
     """Each frame is a past step, and the scalars give the weight and the profiles as polynomials."""
     terms = _inputs("term", WIDTH * (1 + len(window.profiles)))
     weight, *profiles = _polynomials(_NODE_TIME * _SCALE + _OFFSET, terms, WIDTH)
     body = substitute(body, dict(zip(window.lag_inputs, [_NOW - _NODE_TIME, *profiles], strict=True)))
-    term = _WEIGHT * (profiles[0] if weight_is_profile else weight) * body
+    term = _WEIGHT * weight * body
     return Program((_NODE_TIME, _WEIGHT, *window.delayed_inputs), (term,), (_SCALE, _OFFSET, *outer, _NOW, *terms))
+
+
+def _over_stretch(window: Window, body: Node) -> Program:
+    """Each frame is a cell that all stages share, and the scalars multiply its profile for each of them."""
+    profile, factors = window.lag_inputs[1], _inputs("factor", STAGES)
+    terms = tuple(_WEIGHT * substitute(body, {profile: profile * factor}) for factor in factors)
+    return Program((profile, _WEIGHT, *window.delayed_inputs), terms, factors)
 
 
 def summing_programs(window: Window, body: Node, outer: Sequence[Node]) -> dict[str, Program]:
@@ -61,7 +68,7 @@ def summing_programs(window: Window, body: Node, outer: Sequence[Node]) -> dict[
     if not window.is_plain:
         programs["over_panels"] = _over_panels(window, body, outer)
     if not window.is_separable:
-        programs["over_slots"] = _over_slots(window, body, outer, False)
-    if window.profiles:
-        programs["over_slots_by_profile"] = _over_slots(window, body, outer, True)
+        programs["over_slots"] = _over_slots(window, body, outer)
+    if window.has_one_profile:
+        programs["over_stretch"] = _over_stretch(window, body)
     return programs

@@ -46,10 +46,18 @@ class Window:
     def delayed_inputs(self) -> tuple[Node, ...]:
         return tuple(make("input", value=("delayed", index)) for index in range(len(self.delayed)))
 
+    def _reads_only(self, *inputs: Node) -> bool:
+        return not self.body.has_state and all(x in inputs or x.is_constant for x in self.body.leaves)
+
     @property
     def is_separable(self) -> bool:
         """Whether the body reads only delayed states, and so has one value for each past time."""
-        return not self.body.has_state and all(x in self.delayed_inputs or x.is_constant for x in self.body.leaves)
+        return self._reads_only(*self.delayed_inputs)
+
+    @property
+    def has_one_profile(self) -> bool:
+        """Whether it reads just one profile besides, as a function of a density by age reads survival."""
+        return len(self.profiles) == 1 and self._reads_only(*self.delayed_inputs, self.lag_inputs[1])
 
     @property
     def is_plain(self) -> bool:

@@ -20,6 +20,8 @@ _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INSTRUCTIONS = {"sqrt": "sqrt", "abs": "fabs"}
 _LIBRARY = ("exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "pow")
 _LARGEST_UNROLLED_POWER = 8
+_SHORT_SUM = 100  # operations and inputs
+_TOGETHER = 4
 
 
 def _splat(value: float) -> ir.Constant:
@@ -101,49 +103,87 @@ class _Emitter:
         raise SweepError(f"the argument of {op} may hold parameters only, not states or t.")
 
 
-def _emit_function(module: ir.Module, name: str, program: Program, constants: Sequence[Node]) -> None:
-    pointer, summing = VECTOR.as_pointer(), bool(program.scalars)
-    arguments = [pointer, pointer, pointer, INT64, *([DOUBLE.as_pointer()] if summing else [])]
-    function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
-    function.attributes.add("nounwind")
-    frames, constant_rows, outputs, count = function.args[:4]
-    for argument in function.args:
-        if argument is not count:
-            argument.add_attribute("noalias")
-    entry, loop, done = (function.append_basic_block() for _ in range(3))
-    ir.IRBuilder(entry).branch(loop)
-    builder = ir.IRBuilder(loop)
-    frame = builder.phi(INT64)
-    emitter = _Emitter(module, builder)
+class _Function:
+    """A program's loop over its frames."""
 
-    def row(base: Any, stride: int, index: int) -> Any:
-        return builder.gep(base, [builder.add(builder.mul(frame, INT64(stride)), INT64(index))], inbounds=True)
+    def __init__(self, module: ir.Module, name: str, program: Program, constants: Sequence[Node]) -> None:
+        pointer, self.program = VECTOR.as_pointer(), program
+        arguments = [pointer, pointer, pointer, INT64, *([DOUBLE.as_pointer()] if program.scalars else [])]
+        self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
+        self.function.attributes.add("nounwind")
+        frames, constant_rows, self.outputs, self.count = self.function.args[:4]
+        for argument in self.function.args:
+            if argument is not self.count:
+                argument.add_attribute("noalias")
+        self.builder = ir.IRBuilder(self.function.append_basic_block())
+        self.emitter = _Emitter(module, self.builder)
+        self.places = {node: (constant_rows, 0, index) for index, node in enumerate(constants)}
+        self.places |= {node: (frames, len(program.inputs), index) for index, node in enumerate(program.inputs)}
+        self.nodes = list(walk(program.outputs, self.places.__contains__))
 
-    places = {node: (constant_rows, 0, index) for index, node in enumerate(constants)}
-    places |= {node: (frames, len(program.inputs), index) for index, node in enumerate(program.inputs)}
-    values = {node: emitter.repeated(function.args[4], index) for index, node in enumerate(program.scalars)}
-    for node in walk(program.outputs, places.__contains__):
-        if node in places:
-            values[node] = builder.load(row(*places[node]), align=8)
-        elif node.op == "number":
-            values[node] = _splat(node.value)
-        elif node not in values:
-            values[node] = emitter.operation(node, [values[arg] for arg in node.args])
-    for index, node in enumerate(program.outputs):
-        value, place = values[node], row(outputs, 0 if summing else len(program.outputs), index)
-        if summing:
-            value = builder.fadd(builder.load(place, align=8), value, flags=("contract",))
-        builder.store(value, place, align=8)
-    following = builder.add(frame, INT64(1))
-    frame.add_incoming(INT64(0), entry)
-    frame.add_incoming(following, loop)
-    builder.cbranch(builder.icmp_signed("<", following, count), loop, done)
-    ir.IRBuilder(done).ret_void()
+    def row(self, frame: Any, base: Any, stride: int, index: int) -> Any:
+        offset = self.builder.add(self.builder.mul(frame, INT64(stride)), INT64(index))
+        return self.builder.gep(base, [offset], inbounds=True)
+
+    def value(self, node: Node, frame: Any, known: Mapping[Node, Any]) -> Any:
+        if node in self.places:
+            return self.builder.load(self.row(frame, *self.places[node]), align=8)
+        if node in self.program.scalars:
+            return self.emitter.repeated(self.function.args[4], self.program.scalars.index(node))
+        if node.op == "number":
+            return _splat(node.value)
+        return self.emitter.operation(node, [known[arg] for arg in node.args])
+
+    def work_on(self, frames: Sequence[Any]) -> None:
+        builder, program = self.builder, self.program
+        values: list[dict[Node, Any]] = [{} for _ in frames]
+        for node in self.nodes:
+            for frame, known in zip(frames, values, strict=True):
+                known[node] = self.value(node, frame, known)
+        for frame, known in zip(frames, values, strict=True):
+            for index, node in enumerate(program.outputs):
+                value = known[node]
+                place = self.row(frame, self.outputs, 0 if program.scalars else len(program.outputs), index)
+                if program.scalars:
+                    value = builder.fadd(builder.load(place, align=8), value, flags=("contract",))
+                builder.store(value, place, align=8)
+
+    def loop(self, start: Any, together: int, done: Any) -> Any:
+        """Take frames `together` at a time, for as long as there are that many. Returns the next frame."""
+        builder, before = self.builder, self.builder.block
+        loop = self.function.append_basic_block()
+        builder.branch(loop)
+        builder.position_at_end(loop)
+        frame = builder.phi(INT64)
+        self.work_on([builder.add(frame, INT64(k)) for k in range(together)])
+        following = builder.add(frame, INT64(together))
+        frame.add_incoming(start, before)
+        frame.add_incoming(following, loop)
+        builder.cbranch(builder.icmp_signed("<=", builder.add(following, INT64(together)), self.count), loop, done)
+        return following
+
+    def write(self) -> None:
+        builder, start = self.builder, INT64(0)
+        done = self.function.append_basic_block()
+        ir.IRBuilder(done).ret_void()
+        # A short sum waits on each result in turn, unless several frames are in hand at once.
+        if self.program.scalars and len(self.program.outputs) == 1 and len(self.nodes) <= _SHORT_SUM:
+            entry, grouped, rest, single = builder.block, *(self.function.append_basic_block() for _ in range(3))
+            builder.cbranch(builder.icmp_signed(">=", self.count, INT64(_TOGETHER)), grouped, rest)
+            builder.position_at_end(grouped)
+            following, last = self.loop(start, _TOGETHER, rest), builder.block
+            builder.position_at_end(rest)
+            start = builder.phi(INT64)
+            start.add_incoming(INT64(0), entry)
+            start.add_incoming(following, last)
+            builder.cbranch(builder.icmp_signed("<", start, self.count), single, done)
+            builder.position_at_end(single)
+        self.loop(start, 1, done)
 
 
 def emit(programs: Mapping[str, Program], constants: Sequence[Node]) -> str:
     """One `void name(frames, constants, outputs, frame_count)` for each program; any scalars come last."""
     module = ir.Module("model")
     for name, program in programs.items():
-        _emit_function(module, name, program, constants)
+        _Function(module, name, program, constants).write()
     return str(module)

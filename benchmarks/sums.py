@@ -1,0 +1,79 @@
+"""The cost of a sum over the past, against a bare loop: `python -m benchmarks.sums`.
+
+Each cost is the extra time of a longer window, in the same steps, over its extra quadrature nodes.
+"""
+
+import numba
+import numpy as np
+
+from .inner_loop import OnePass
+from .workloads import fastest
+
+STEP = 0.05
+NODES_PER_CELL = 5 * 8  # stages, and Gauss nodes
+PAST, DENSITY = "x(t - s)", "x(t - s)*exp(-s/1000)"
+BODIES = {
+    "plain": PAST,
+    "saturated": f"{PAST}/(1 + 40*{PAST})",
+    "saturated, by age": f"{DENSITY}/(1 + 40*{DENSITY})",
+}
+# A weight, two window lengths, the time run, and the number of points.
+SHAPES = {
+    "many panels in a step": ("2 + sin(s)", (20, 420), 0.5, 256),
+    "many steps in a panel": ("1", (5, 25), 100.0, 8),
+    "the same, with a curved weight": ("1 + (s/100)^7", (5, 25), 100.0, 8),
+    "panels as long as steps": ("2 + sin(20*s)", (2, 7), 40.0, 8),
+}
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def bare_sums(weights, values, saturated):
+    total = 0.0
+    for shift in range(2000):
+        window = values[shift % 8 :]
+        if saturated:
+            for cell in range(len(weights)):
+                total += weights[cell] * window[cell] / (1.0 + 40.0 * window[cell])
+        else:
+            for cell in range(len(weights)):
+                total += weights[cell] * window[cell]
+    return total
+
+
+def probe(weight, body, length, t_end, points):
+    """A pass whose steps are all `STEP` long, and the number of nodes in all its sums."""
+    model = {
+        "infected": "x",
+        "parameters": {"h": length, "copy": 0},
+        "equations": {"x": f"1e-12*integral(step(s - 1)*({weight})*{body}, s, 0, h)"},
+        "history": {"x": 1},
+    }
+    one = OnePass(model, {"copy": np.arange(points)}, t_end)
+    one.setup.max_step[:] = STEP
+    table = one.setup.weights[0]
+    table.gamma_form[:] = -1  # no recurrence
+    steps = one().points["steps"]
+    # Each edge of a panel or of a past step starts a cell. The history is one piece.
+    past_steps = np.clip(np.linspace(0, t_end, steps[0]) - 1, 0, length - 1) * steps[0] / t_end
+    return one, NODES_PER_CELL * steps.sum() * (table.ranges[0, 1] + past_steps.mean())
+
+
+def nanoseconds_per_node(shape, body):
+    """Ours, and the bare loop's."""
+    weight, lengths, t_end, points = SHAPES[shape]
+    (short, few), (long, many) = (probe(weight, BODIES[body], length, t_end, points) for length in lengths)
+    arrays = np.ones(1000), np.ones(1008), body != "plain"
+    bare_sums(*arrays)
+    times = fastest([short, long, lambda: bare_sums(*arrays)], 15)
+    return 1e9 * (times[1] - times[0]) / (many - few), 1e9 * times[2] / 2e6
+
+
+def main():
+    for shape in SHAPES:
+        for body in BODIES:
+            ours, bare = nanoseconds_per_node(shape, body)
+            print(f"{shape}, {body}: {ours:.2f} ns a node, {ours / bare:.2f} times the bare loop's {bare:.2f}")
+
+
+if __name__ == "__main__":
+    main()
