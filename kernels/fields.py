@@ -104,7 +104,7 @@ class Records(Generic[R]):
 
 
 class Function:
-    """The address of a model's `void f(frames, constants, outputs, frame_count)`."""
+    """The address of compiled code: `simd.call` and its kin give the signatures."""
 
 
 @cache

@@ -1,39 +1,21 @@
 """The model's residual and gradient at a constant state, and its characteristic matrix there."""
 
-import math
-
-import numpy as np
-
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, Lanes
-from .panels import panel_row, profile_at
-from .radau import TERMS_FROM_GAUSS
-from .records import TERM_MOMENTS, Block, Linear, Window
-from .simd import call, from_index, from_row, splat, total
-
-TERM_SIZE = WIDTH + TERM_MOMENTS
-# The integral of x**(order + power)/order! over [-1, 1], where that power is even.
-_MOMENTS = np.array([[2 / (k + p + 1) / math.factorial(k) for p in range(WIDTH)] for k in range(TERM_MOMENTS)])
+from .panels import panel_range, panel_row, profile_at
+from .records import Block, Linear, Term, Window
+from .simd import call, from_row, splat, total
+from .transforms import exponential, pack_terms, transform
 
 
-@kernel
-def _add_term(linear: Linear, window: int, variable: int, panel: Floats, values: Lanes, weights: Lanes) -> None:
-    term, data = linear.terms[linear.term_count], from_index(linear.term_data, linear.term_count * TERM_SIZE)
-    linear.term_count += 1
-    term.window, term.variable = window, variable
+@inlined
+def _set_term(term: Term, window: int, variable: int, panel: Floats, values: Lanes, weights: Lanes) -> None:
+    term.window, term.variable, term.values = window, variable, values
     term.middle, term.half_width = 0.5 * (panel[0] + panel[1]), 0.5 * (panel[1] - panel[0])
     term.mass = term.half_width * total(abs(values) * weights)
     term.height = 0.0
-    for power in range(WIDTH):
-        term.height = max(term.height, abs(values[power]))
-        data[power] = 0.0
-        for node in range(WIDTH):
-            data[power] += TERMS_FROM_GAUSS[power, node] * values[node]
-    for order in range(TERM_MOMENTS):
-        moment = 0.0
-        for power in range(order % 2, WIDTH, 2):
-            moment += data[power] * _MOMENTS[order, power]
-        data[WIDTH + order] = moment
+    for node in range(WIDTH):
+        term.height = max(term.height, abs(values[node]))
 
 
 @kernel
@@ -53,11 +35,12 @@ def _fill_cell(block: Block, window: Window, panel: Floats) -> None:
 def _linearise_window(block: Block, lane: int, index: int, with_gradient: bool) -> float:
     """The integral's value at the constant state; its terms and outer couplings are added on request."""
     system, linear = block.system, block.linear
-    window, point = system.windows[index], block.watches[lane].point
+    window = system.windows[index]
+    first, last = panel_range(block, window, lane)
     constants = from_row(block.lane_constants, lane * system.constant_count)
     entry = 1 + system.size + system.tap_count + index
     value = 0.0
-    for number in range(window.panel_ranges[2 * point], window.panel_ranges[2 * point + 1]):
+    for number in range(first, last):
         panel = panel_row(window, number)
         _fill_cell(block, window, panel)
         weight = profile_at(panel, 0, block.gauss[0])
@@ -69,11 +52,14 @@ def _linearise_window(block: Block, lane: int, index: int, with_gradient: bool) 
         call(window.body_gradient, block.cells, constants, block.cell_values, 1)
         for delayed in range(window.delayed):
             variable = system.track_variables[window.tracks[delayed]]
-            _add_term(linear, index, variable, panel, weight * block.cell_values[delayed], block.gauss[1])
+            term = linear.terms[linear.term_count + delayed * (last - first) + number - first]
+            _set_term(term, index, variable, panel, weight * block.cell_values[delayed], block.gauss[1])
         for outer in range(window.outer):
             coupling = total(quadrature * block.cell_values[window.delayed + outer])
             for row in range(0, system.size * system.frame_size, system.frame_size):
                 linear.gradient[row + window.outer_inputs[outer]] += coupling * linear.gradient[row + entry]
+    if with_gradient:
+        linear.term_count += window.delayed * (last - first)
     return value
 
 
@@ -107,6 +93,7 @@ def linearise(block: Block, lane: int, time: float) -> None:
     linear.term_count = 0
     for index in range(system.window_count):
         _linearise_window(block, lane, index, True)
+    pack_terms(linear)
 
 
 @inlined
@@ -115,37 +102,6 @@ def reciprocal(z: complex) -> complex:
     x, y = z.real * scale, z.imag * scale
     scale /= x * x + y * y
     return complex(x * scale, -y * scale)
-
-
-@inlined
-def exponential(z: complex) -> complex:
-    size = math.exp(z.real)
-    return complex(size, 0.0) if z.imag == 0.0 else complex(size * math.cos(z.imag), size * math.sin(z.imag))
-
-
-@kernel
-def _transform(linear: Linear, index: int, z: complex) -> tuple[complex, complex]:
-    """A term's Laplace transform and its derivative: a series near zero, and by parts farther out."""
-    term, data = linear.terms[index], from_index(linear.term_data, index * TERM_SIZE)
-    w = -z * term.half_width
-    value = slope = 0j
-    if w.real * w.real + w.imag * w.imag < 6.0:
-        for order in range(TERM_MOMENTS - 1, -1, -1):
-            slope = slope * w + value
-            value = value * w + data[WIDTH + order]
-        decay = exponential(-z * term.middle)
-        value, slope = value * decay, slope * decay
-    else:
-        inverse = reciprocal(w)
-        far = exponential(-z * (term.middle + term.half_width))
-        near = exponential(-z * (term.middle - term.half_width))
-        power_integral = (far - near) * inverse
-        for power in range(WIDTH):
-            value += data[power] * power_integral
-            near = -near
-            power_integral = (far - near - (power + 1) * power_integral) * inverse
-            slope += data[power] * power_integral
-    return term.half_width * value, -term.half_width * (term.middle * value + term.half_width * slope)
 
 
 @inlined
@@ -180,11 +136,11 @@ def fill_matrix(block: Block, z: complex) -> None:
         if linear.position[system.taps[tap].variable] >= 0:
             decay = exponential(-z * linear.lags[tap])
             _subtract_column(block, 1 + system.size + tap, system.taps[tap].variable, decay, -linear.lags[tap] * decay)
-    for index in range(linear.term_count):
-        term = linear.terms[index]
-        if linear.position[term.variable] >= 0 and term.mass > 0.0:
-            value, slope = _transform(linear, index, z)
-            _subtract_column(block, 1 + system.size + system.tap_count + term.window, term.variable, value, slope)
+    for index in range(linear.pack_count):
+        pack = linear.packs[index]
+        if linear.position[pack.variable] >= 0:
+            value, slope = transform(linear, index, z)
+            _subtract_column(block, 1 + system.size + system.tap_count + pack.window, pack.variable, value, slope)
 
 
 @kernel

@@ -252,6 +252,17 @@ class Term(Record):
     half_width: float
     mass: float  # of its absolute value
     height: float
+    values: Lanes  # at the panel's nodes
+
+
+class TermPack(Record):
+    """Up to eight terms of one integral and variable, one in each lane."""
+
+    window: int
+    variable: int
+    count: int
+    middle: Lanes
+    half_width: Lanes
 
 
 class Linear(Record):
@@ -269,7 +280,9 @@ class Linear(Record):
     lags: Floats
     term_count: int
     terms: Records[Term]
-    term_data: Floats  # [term, 8 coefficients + TERM_MOMENTS]
+    pack_count: int
+    packs: Records[TermPack]
+    pack_data: LaneArray  # [pack, 8 coefficients + TERM_MOMENTS]
     member_count: int  # the variables under study
     members: Ints
     position: Ints  # of each variable among the members, or -1

@@ -12,7 +12,7 @@ import math
 from .cells import delayed_values, evaluate_body
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, LaneArray
-from .panels import panel_row
+from .panels import panel_range, panel_row
 from .past_sums import sum_cells
 from .radau import STAGES
 from .records import Block, Window
@@ -79,8 +79,8 @@ def sum_past_by_recurrence(block: Block, window: Window, lane: int, view: int, s
     if form[1] < 0.0:
         return False
     power, rate = int(form[1]), form[2]
-    near = panel_row(window, window.panel_ranges[2 * point])[0]
-    far = panel_row(window, window.panel_ranges[2 * point + 1] - 1)[1]
+    first_panel, last_panel = panel_range(block, window, lane)
+    near, far = panel_row(window, first_panel)[0], panel_row(window, last_panel - 1)[1]
     at = (view * WIDTH + lane) * 4
     marks, recent = window.marks, from_index(window.recent, (view * WIDTH + lane) * WIDTH)
     valid = marks[at + PIVOT] >= 0 and marks[at + SHIFT] == int(block.shift[lane])

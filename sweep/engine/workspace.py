@@ -112,6 +112,7 @@ def _linear_record(setup: Setup) -> Packed:
     size, frame = len(system.variables), len(system.frame)
     pairs = zip(system.windows, setup.weights, strict=True)
     terms = sum(len(window.delayed) * int(np.diff(table.ranges).max()) for window, table in pairs)
+    packs = terms // WIDTH + sum(len(window.delayed) for window in system.windows)
     return Packed(
         records.Linear,
         **dict.fromkeys(("state", "trial", "saved_state", "residual", "gross", "members", "position"), size),
@@ -119,7 +120,8 @@ def _linear_record(setup: Setup) -> Packed:
         frame=frame,
         lags=len(system.taps),
         terms=np.zeros(terms, record_type(records.Term)),
-        term_data=terms * (WIDTH + records.TERM_MOMENTS),
+        packs=np.zeros(packs, record_type(records.TermPack)),
+        pack_data=packs * (WIDTH + records.TERM_MOMENTS),
         matrix=2 * size * size,
         majorant=size * size,
         candidates=2 * records.MAX_CANDIDATES,
