@@ -9,9 +9,9 @@ from .extension import inlined
 from .fields import Floats, Function, LaneArray, Lanes
 from .panels import SCALE, profile_at
 from .polynomial import LaneTerms, value_at
-from .records import Block, Window
+from .records import RULE_SIZE, Block, Window
 from .ring import row_of, row_terms
-from .simd import call, call_summing, from_row, half_power_of_two, splat, times_power_of_two
+from .simd import call, call_summing, from_row, half_power_of_two, splat, times_power_of_two, total
 
 
 @inlined
@@ -57,16 +57,23 @@ def delayed_values(block: Block, lane: int, view: int, slot: int, track: int, be
 
 @inlined
 def lay_cell(
-    block: Block, profiles: int, panel: Floats, near: float, far: float, frame: LaneArray
+    rule: LaneArray, profiles: int, panel: Floats, near: float, far: float, frame: LaneArray
 ) -> tuple[Lanes, Lanes]:
     """Put a cell's lags and profiles in its frame. Returns its weights, and its nodes' lags beyond `near`."""
     half = 0.5 * (far - near)
-    offsets = half + half * block.gauss[0]
+    offsets = half + half * rule[0]
     x = (offsets + (near - panel[0])) * panel[SCALE] - 1.0
     frame[0] = near + offsets
     for profile in range(profiles):
         frame[1 + profile] = profile_at(panel, 1 + profile, x)
-    return half * block.gauss[1] * profile_at(panel, 0, x), offsets
+    return half * rule[1] * profile_at(panel, 0, x), offsets
+
+
+@inlined
+def disagreement(block: Block, gauss: Lanes, lobatto: Lanes) -> float:
+    """Between one cell's summands by the two rules. Their sums alone agree on any jump near the middle."""
+    tilt = total(gauss * block.gauss[0] - lobatto * block.gauss[RULE_SIZE])
+    return float(abs(total(gauss - lobatto)) + abs(tilt))
 
 
 @inlined

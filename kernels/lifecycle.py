@@ -78,6 +78,8 @@ def load_point(block: Block, lane: int, index: int) -> None:
         block.slope[variable, lane] = block.area[variable, lane] = 0.0
         block.last_terms[variable * TERMS + 1, lane] = math.inf
     _forget_past_sums(block, lane)
+    for window in range(system.window_count):
+        system.windows[window].rough_until[lane] = 0.0
     block.live, block.probing = put(block.live, lane, 1.0), put(block.probing, lane, 1.0)
     block.t, block.steps = put(block.t, lane, 0.0), put(block.steps, lane, 0.0)
     block.last_step, block.rejected = put(block.last_step, lane, 0.0), put(block.rejected, lane, 0.0)

@@ -1,66 +1,10 @@
 """The model's residual and gradient at a constant state, and its characteristic matrix there."""
 
 from .extension import inlined, kernel
-from .fields import WIDTH, Floats, Lanes
-from .panels import panel_range, panel_row, profile_at
-from .records import Block, Linear, Term, Window
-from .simd import call, from_row, splat, total
+from .linear_windows import add_window_terms, window_value
+from .records import Block, Linear
+from .simd import call, splat
 from .transforms import exponential, pack_terms, transform
-
-
-@inlined
-def _set_term(term: Term, window: int, variable: int, panel: Floats, values: Lanes, weights: Lanes) -> None:
-    term.window, term.variable, term.values = window, variable, values
-    term.middle, term.half_width = 0.5 * (panel[0] + panel[1]), 0.5 * (panel[1] - panel[0])
-    term.mass = term.half_width * total(abs(values) * weights)
-    term.height = 0.0
-    for node in range(WIDTH):
-        term.height = max(term.height, abs(values[node]))
-
-
-@kernel
-def _fill_cell(block: Block, window: Window, panel: Floats) -> None:
-    frame, nodes = block.linear.frame, block.gauss[0]
-    block.cells[0] = 0.5 * (panel[0] + panel[1]) + 0.5 * (panel[1] - panel[0]) * nodes
-    for profile in range(window.profiles):
-        block.cells[1 + profile] = profile_at(panel, 1 + profile, nodes)
-    at = 1 + window.profiles
-    for delayed in range(window.delayed):
-        block.cells[at + delayed] = frame[1 + block.system.track_variables[window.tracks[delayed]]]
-    for outer in range(window.outer):
-        block.cells[at + window.delayed + outer] = frame[window.outer_inputs[outer]]
-
-
-@kernel
-def _linearise_window(block: Block, lane: int, index: int, with_gradient: bool) -> float:
-    """The integral's value at the constant state; its terms and outer couplings are added on request."""
-    system, linear = block.system, block.linear
-    window = system.windows[index]
-    first, last = panel_range(block, window, lane)
-    constants = from_row(block.lane_constants, lane * system.constant_count)
-    entry = 1 + system.size + system.tap_count + index
-    value = 0.0
-    for number in range(first, last):
-        panel = panel_row(window, number)
-        _fill_cell(block, window, panel)
-        weight = profile_at(panel, 0, block.gauss[0])
-        quadrature = 0.5 * (panel[1] - panel[0]) * weight * block.gauss[1]
-        if not with_gradient:
-            call(window.body, block.cells, constants, block.cell_values, 1)
-            value += total(quadrature * block.cell_values[0])
-            continue
-        call(window.body_gradient, block.cells, constants, block.cell_values, 1)
-        for delayed in range(window.delayed):
-            variable = system.track_variables[window.tracks[delayed]]
-            term = linear.terms[linear.term_count + delayed * (last - first) + number - first]
-            _set_term(term, index, variable, panel, weight * block.cell_values[delayed], block.gauss[1])
-        for outer in range(window.outer):
-            coupling = total(quadrature * block.cell_values[window.delayed + outer])
-            for row in range(0, system.size * system.frame_size, system.frame_size):
-                linear.gradient[row + window.outer_inputs[outer]] += coupling * linear.gradient[row + entry]
-    if with_gradient:
-        linear.term_count += window.delayed * (last - first)
-    return value
 
 
 @kernel
@@ -75,7 +19,7 @@ def linearise(block: Block, lane: int, time: float) -> None:
         frame[1 + size + tap] = frame[1 + system.taps[tap].variable]
         linear.lags[tap] = block.lags[tap, lane]
     for index in range(system.window_count):
-        frame[1 + size + system.tap_count + index] = splat(_linearise_window(block, lane, index, False))
+        frame[1 + size + system.tap_count + index] = splat(window_value(block, lane, index))
     call(system.rates, frame, block.constants, linear.outputs, 1)
     for variable in range(size):
         linear.residual[variable] = linear.outputs[variable, lane]
@@ -92,7 +36,7 @@ def linearise(block: Block, lane: int, time: float) -> None:
             linear.residual[variable] -= linear.state[variable]
     linear.term_count = 0
     for index in range(system.window_count):
-        _linearise_window(block, lane, index, True)
+        add_window_terms(block, lane, index)
     pack_terms(linear)
 
 

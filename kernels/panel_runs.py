@@ -32,7 +32,7 @@ def laid_panels(window: Window, lane: int) -> LaneArray:
 @inlined
 def lay_with_weights(block: Block, window: Window, panel: Floats, far: float, frame: LaneArray) -> None:
     """Lay the part of a panel up to the lag `far`."""
-    frame[1 + window.profiles] = lay_cell(block, window.profiles, panel, panel[0], far, frame)[0]
+    frame[1 + window.profiles] = lay_cell(block.gauss, window.profiles, panel, panel[0], far, frame)[0]
 
 
 @kernel
@@ -60,10 +60,20 @@ def past_scalars(block: Block, window: Window, delayed: int) -> Floats:
 
 
 @inlined
+def set_past_slot(block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float) -> None:
+    """Point `Window.over_panels` at one slot. `slot_near` is the lag of its end."""
+    inverse = block.ring.rows[row_of(block, lane, slot, 0), 1]
+    block.sum_scalars[0], block.sum_scalars[1] = -inverse, slot_near * inverse
+    for delayed in range(window.delayed):
+        c = past_scalars(block, window, delayed)
+        c[0], c[1], c[2], c[3], c[4], c[5] = past_terms(block, lane, view, slot, window.tracks[delayed])
+
+
+@inlined
 def sum_plain_panels(
     block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float, start: int, stop: int
 ) -> Lanes:
-    """Panels are counted from the point's first. `slot_near` is the lag of the slot's end."""
+    """Panels are counted from the point's first."""
     terms = past_terms(block, lane, view, slot, window.tracks[0])
     scale = -block.ring.rows[row_of(block, lane, slot, 0), 1]
     running: Lanes = splat(0.0)
@@ -80,10 +90,6 @@ def sum_panels(
     block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float, start: int, stop: int
 ) -> None:
     """As `sum_plain_panels` for any body, adding to `block.running_sums[0]`."""
-    inverse = block.ring.rows[row_of(block, lane, slot, 0), 1]
-    block.sum_scalars[0], block.sum_scalars[1] = -inverse, slot_near * inverse
-    for delayed in range(window.delayed):
-        c = past_scalars(block, window, delayed)
-        c[0], c[1], c[2], c[3], c[4], c[5] = past_terms(block, lane, view, slot, window.tracks[delayed])
+    set_past_slot(block, window, lane, view, slot, slot_near)
     frames = from_row(laid_panels(window, lane), start * laid_size(window))
     call_sum(block, lane, window.over_panels, frames, stop - start, 0)

@@ -21,8 +21,9 @@ FEWEST_SLOTS = 3
 @inlined
 def set_outer_inputs(block: Block, window: Window, lane: int, view: int, stage: int) -> None:
     for outer in range(window.outer):
-        entry = (view * STAGES + stage) * block.system.frame_size + window.outer_inputs[outer]
-        block.sum_scalars[2 + outer] = block.frames[entry, lane]
+        entry = window.outer_inputs[outer]
+        frame = view * STAGES + stage if entry else stage  # entry 0 is the time, which both views share
+        block.sum_scalars[2 + outer] = block.frames[frame * block.system.frame_size + entry, lane]
 
 
 @inlined
@@ -81,7 +82,7 @@ def _walk(
             number += lag >= panel[1]
             continue
         end, frame = min(panel[1], slot_limit), from_row(block.cells, cells * stride)
-        weights, offsets = lay_cell(block, profiles, panel, lag, end, frame)
+        weights, offsets = lay_cell(block.gauss, profiles, panel, lag, end, frame)
         before_end = offsets + (lag - slot_near)
         number += end >= panel[1]
         lag = end

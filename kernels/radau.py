@@ -36,3 +36,9 @@ ERROR_PER_DEFECT = float(np.abs(polynomial.polyval(NODES, polynomial.polyint(_no
 
 GAUSS_NODES, GAUSS_WEIGHTS = legendre.leggauss(WIDTH)
 TERMS_FROM_GAUSS = np.ascontiguousarray(_lagrange(GAUSS_NODES))
+
+# The end nodes stand just inside, where a function of the lag is sure to be defined.
+_legendre = legendre.Legendre.basis(WIDTH - 1)
+_lobatto = np.concatenate([[-1.0], np.sort(_legendre.deriv().roots().real), [1.0]])
+LOBATTO_NODES = np.clip(_lobatto, -1 + 1e-13, 1 - 1e-13)
+LOBATTO_WEIGHTS = 2 / (WIDTH * (WIDTH - 1) * _legendre(_lobatto) ** 2)

@@ -13,6 +13,7 @@ RULE_SIZE = 2
 CROSSINGS_KEPT = 256
 CROSSING_HEADER = 3  # time, highest value and depth of the lowest; the variables follow
 TERM_MOMENTS = 26
+LINEAR_HALVINGS = 256  # of one integral's panels, in linearising a rough body
 MAX_CANDIDATES = 24  # guesses at characteristic roots
 MAX_POWER = 7  # of the lag, in a weight summed by recurrence
 
@@ -70,6 +71,10 @@ class Window(Record):
     tracks: Ints
     outer: int
     outer_inputs: Ints
+    reads_present: int  # some outer input is not the time
+    adaptive: int  # the body may be rough within a cell
+    checks_slots: int  # it is smooth and separable, but may be steep
+    rough_until: Floats  # [lane]
     separable: int  # the body reads only delayed values
     plain: int  # the body is one delayed value
     body: Function
@@ -243,8 +248,16 @@ class Watch(Record):
     summary: Floats
 
 
+class Cut(Record):
+    """Part of a panel."""
+
+    panel: int
+    near: float
+    far: float
+
+
 class Term(Record):
-    """One panel of an integral, linearised in one delayed variable."""
+    """One cut of an integral, linearised in one delayed variable."""
 
     window: int
     variable: int
@@ -252,7 +265,7 @@ class Term(Record):
     half_width: float
     mass: float  # of its absolute value
     height: float
-    values: Lanes  # at the panel's nodes
+    values: Lanes  # at its Gauss nodes
 
 
 class TermPack(Record):
@@ -278,6 +291,7 @@ class Linear(Record):
     gradient: Floats  # [variable, frame entry]
     saved_gradient: Floats
     lags: Floats
+    cuts: Records[Cut]
     term_count: int
     terms: Records[Term]
     pack_count: int
@@ -365,8 +379,8 @@ class Block(Record):
     cell_values: LaneArray
     sum_scalars: Floats
     running_sums: LaneArray
-    gauss: LaneArray  # nodes, then weights
-    weights_from_moments: LaneArray  # [power], at those nodes
+    gauss: LaneArray  # nodes, then weights; then the same for Lobatto's rule
+    weights_from_moments: LaneArray  # [power], at the Gauss nodes
     newton_matrix: LaneArray  # [variable, variable, stage, stage]
     coupled: Ints  # [variable, variable]: whether that square of the matrix is in use
     newton_residual: LaneArray

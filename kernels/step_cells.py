@@ -4,6 +4,7 @@ Its lags and weights are the same in every sweep, so they are laid out once, and
 supplies the step's polynomial.
 """
 
+from .adaptive_sums import sum_lags_adaptively
 from .cells import call_sum, scaled_terms
 from .extension import inlined, kernel
 from .fields import LaneArray, Lanes
@@ -90,12 +91,19 @@ def add_step_cells(block: Block, window: Window, lane: int, view: int, sums: Lan
     block.sum_scalars[0] = scale = -1.0 / block.step[lane]
     for stage in range(STAGES):
         set_outer_inputs(block, window, lane, view, stage)
-        block.sum_scalars[1] = (block.t_new[lane] - block.frames[stage * system.frame_size, lane]) * scale
+        now = block.frames[stage * system.frame_size, lane]
+        block.sum_scalars[1] = (block.t_new[lane] - now) * scale
+        if window.adaptive:
+            at = stage * system.frame_size
+            sums[at, lane] += sum_lags_adaptively(
+                block, window, lane, now, 0.0, now - block.t[lane], abs(sums[at, lane])
+            )[0]
+            continue
         block.running_sums[stage] = splat(0.0)
         whole = window.whole_panels[lane * STAGES + stage]
         if whole:
             call_sum(block, lane, window.over_panels, laid_panels(window, lane), whole, stage)
         if window.has_cut[lane * STAGES + stage]:
             call_sum(block, lane, window.over_panels, _cut_cell(window, lane, stage), 1, stage)
-    for stage in range(STAGES):
+    for stage in range(0 if window.adaptive else STAGES):
         sums[stage * system.frame_size, lane] += total(block.running_sums[stage])

@@ -1,8 +1,10 @@
 """Integrals over the past, at each stage of a step."""
 
+from .adaptive_sums import check_newest_slot, sum_past_adaptively
 from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray
 from .panel_runs import lay_panels
+from .past_sums import set_outer_inputs
 from .polynomial import fit_through, stages_of
 from .radau import STAGES
 from .records import Block, Window
@@ -26,7 +28,12 @@ def _past_sums(block: Block, index: int, view: int) -> LaneArray:
 @kernel
 def _sum_settled_past(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
     """The part of an integral that lies before the step."""
-    if not sum_past_by_recurrence(block, window, lane, view, sums):
+    if window.adaptive or block.t[lane] < window.rough_until[lane]:
+        for stage in range(STAGES):
+            set_outer_inputs(block, window, lane, view, stage)
+            now = block.frames[stage * block.system.frame_size, lane]
+            sums[stage, lane] = sum_past_adaptively(block, window, lane, view, now)
+    elif not sum_past_by_recurrence(block, window, lane, view, sums):
         sum_past_by_stretches(block, window, lane, view, sums)
 
 
@@ -55,7 +62,7 @@ def _add_current_step(block: Block, view: int) -> None:
         for lane in range(WIDTH):
             if block.solving[lane] == 0.0 or view >= _views_in_use(block, lane):
                 continue
-            if window.outer:  # the body reads the present, so even the settled past changes with each sweep
+            if window.reads_present:  # then even the settled past changes with each sweep
                 _sum_settled_past(block, window, lane, view, past)
             for stage in range(STAGES):
                 sums[stage * system.frame_size, lane] = past[stage, lane]
@@ -73,7 +80,9 @@ def integrate_windows(block: Block, view: int, starting: int) -> None:
         for lane in range(WIDTH):
             if block.solving[lane] == 0.0:
                 continue
+            if window.checks_slots:
+                check_newest_slot(block, window, lane)
             lay_panels(block, window, lane)
             lay_step_cells(block, window, lane)
-            for past_view in range(0 if window.outer else _views_in_use(block, lane)):
+            for past_view in range(0 if window.reads_present else _views_in_use(block, lane)):
                 _sum_settled_past(block, window, lane, past_view, _past_sums(block, index, past_view))

@@ -5,9 +5,8 @@ import numpy as np
 from ..kernels.fields import WIDTH
 from ..kernels.radau import TERMS
 from ..language import panels
-from ..language.age import BIRTHS
 from ..language.interpret import Curves, Index, Values
-from ..language.nodes import LAG, TIME, substitute
+from ..language.nodes import LAG, TIME, Node, substitute, walk
 from ..language.operations import Array
 from ..language.system import System
 
@@ -19,6 +18,20 @@ def _constant_pieces(heights: Array) -> tuple[Array, Index]:
     return pieces, np.column_stack([first, first + 1])
 
 
+def _bodies_over_history(system: System) -> list[Node]:
+    """The integrands at t = 0, by past time, that could be rough on a piece that fits the history itself."""
+    bodies = []
+    for window in system.windows:
+        if not (window.may_be_rough or window.is_low_polynomial):
+            past = [
+                substitute(system.variables[system.names.index(name)].history, {TIME: LAG}) for name in window.delayed
+            ]
+            profiles = [substitute(profile, {LAG: -LAG}) for profile in window.profiles]
+            inputs = zip((*window.lag_inputs[1:], *window.delayed_inputs), (*profiles, *past), strict=True)
+            bodies.append(substitute(window.body, dict(inputs)))
+    return bodies
+
+
 def history_pieces(system: System, values: Values, first: Array, last: Array, tolerance: float) -> tuple[Array, Index]:
     """Rows of shape [piece, track, 8] that cover the times `first` to `last`, and each point's range of them."""
     histories = [system.variables[variable].history for variable in system.tracks]
@@ -27,24 +40,27 @@ def history_pieces(system: System, values: Values, first: Array, last: Array, to
     if not any(TIME in history.leaves for history in histories):
         return _constant_pieces(values.columns(histories))
     functions = [substitute(history, {TIME: LAG}) for history in histories]
-    # Old cohorts stand for huge numbers of births, so their errors are weighed by their density.
-    measures = [
-        substitute(system.age.start, {LAG: -LAG}) if system.age and system.names[variable] == BIRTHS else function
-        for variable, function in zip(system.tracks, functions, strict=True)
-    ]
+    bodies = _bodies_over_history(system)
+    # Gauss sums are of far higher order than the pieces, so a loose fit shows that they will do.
+    tolerances = np.array([tolerance] * len(functions) + [tolerance**0.5] * len(bodies))[:, None]
+    measures = []
+    if system.age:
+        # Old cohorts stand for huge numbers of births, so their errors are weighed by their density.
+        density, births = substitute(system.age.start, {LAG: -LAG}), substitute(system.age.past_births, {TIME: LAG})
+        measures = [density if births in set(walk([function])) else function for function in (*functions, *bodies)]
     first = np.minimum(first, last - 1e-30)
-    curves = Curves([*functions, *measures] if system.age else functions, values, also=[first, last])
-    count = len(functions)
+    curves = Curves([*functions, *bodies, *measures], values, also=[first, last])
+    count = len(tolerances)
     table = panels.tabulate(
         lambda owner, x: curves(owner, x)[:count],
         first[curves.rows],
         last[curves.rows],
         curves.marks,
-        panels.Fit(tolerance, 1e-3 * tolerance, TERMS, narrow=1e-10 if system.age else 1e-6),
+        panels.Fit(tolerances, 1e-3 * tolerance, TERMS, narrow=1e-10 if system.age else 1e-6),
         (lambda owner, x: curves(owner, x)[count:]) if system.age else None,
     )
-    pieces = np.empty((len(table.owner), count, WIDTH))
+    pieces = np.empty((len(table.owner), len(functions), WIDTH))
     pieces[..., 0] = table.high[:, None]
     pieces[..., 1] = 1 / (table.high - table.low)[:, None]
-    pieces[..., 2:] = table.coefficients(-1.0, 0.0).transpose(1, 0, 2)
+    pieces[..., 2:] = table.coefficients(-1.0, 0.0)[: len(functions)].transpose(1, 0, 2)
     return pieces, table.ranges(len(curves.rows))[curves.owners]

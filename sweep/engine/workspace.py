@@ -5,7 +5,7 @@ import numpy as np
 from .. import limits
 from ..kernels import records
 from ..kernels.fields import WIDTH
-from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, STAGES, TERMS, TERMS_FROM_GAUSS
+from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS, STAGES, TERMS, TERMS_FROM_GAUSS
 from ..language.age import OLDEST
 from ..language.interpret import Index
 from ..language.structure import Structure
@@ -46,6 +46,10 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
         tracks=[system.tracks.index(system.names.index(name)) for name in window.delayed],
         outer=len(outer),
         outer_inputs=outer,
+        reads_present=any(outer),
+        adaptive=window.may_be_rough,
+        checks_slots=window.is_separable and not (window.may_be_rough or window.is_low_polynomial),
+        rough_until=WIDTH,
         separable=window.is_separable,
         plain=window.is_plain,
         **{name: functions.get(f"{name}{index}", 0) for name in routines},
@@ -111,7 +115,8 @@ def _linear_record(setup: Setup) -> Packed:
     system = setup.system
     size, frame = len(system.variables), len(system.frame)
     pairs = zip(system.windows, setup.weights, strict=True)
-    terms = sum(len(window.delayed) * int(np.diff(table.ranges).max()) for window, table in pairs)
+    cuts = [int(np.diff(table.ranges).max()) + records.LINEAR_HALVINGS * window.may_be_rough for window, table in pairs]
+    terms = sum(len(window.delayed) * count for window, count in zip(system.windows, cuts, strict=True))
     packs = terms // WIDTH + sum(len(window.delayed) for window in system.windows)
     return Packed(
         records.Linear,
@@ -119,6 +124,7 @@ def _linear_record(setup: Setup) -> Packed:
         **dict.fromkeys(("outputs", "gradient", "saved_gradient"), size * frame),
         frame=frame,
         lags=len(system.taps),
+        cuts=np.zeros(max(cuts, default=0), record_type(records.Cut)),
         terms=np.zeros(terms, record_type(records.Term)),
         packs=np.zeros(packs, record_type(records.TermPack)),
         pack_data=packs * (WIDTH + records.TERM_MOMENTS),
@@ -165,10 +171,10 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         past_sums=2 * windows * STAGES,
         cells=(records.CELL_BATCH + 1) * cell,
         cell_weights=records.CELL_BATCH,
-        cell_values=records.CELL_BATCH + cell,
+        cell_values=records.CELL_BATCH + 2 * cell,
         sum_scalars=max(len(program.scalars) for program in system.programs.values()),
         running_sums=STAGES,
-        gauss=np.append(GAUSS_NODES, GAUSS_WEIGHTS),
+        gauss=np.concatenate([GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS]),
         weights_from_moments=TERMS_FROM_GAUSS,
         newton_matrix=(STAGES * size) ** 2,
         coupled=size * size,

@@ -1,5 +1,6 @@
 """Derivatives, and what can be read off from them."""
 
+import math
 from collections.abc import Iterable
 
 from ..errors import SweepError
@@ -75,6 +76,23 @@ def affine_parts(roots: Iterable[Node], leaf: Node) -> dict[Node, Node]:
         if linear and moving and all(arg in slopes for arg in moving):
             slopes[node] = _chain_rule(node, slopes.get(node.args[0], ZERO), slopes.get(node.args[-1], ZERO))
     return slopes
+
+
+def degree(root: Node, leaves: set[Node]) -> float:
+    """Of an expression as a polynomial in these leaves; infinite if it is none."""
+    degrees: dict[Node, float] = {}
+    for node in walk([root], lambda node: not node.leaves & leaves):
+        if node in leaves or not node.leaves & leaves:
+            degrees[node] = float(node in leaves)
+            continue
+        of_args, last = [degrees[arg] for arg in node.args], node.args[-1]
+        if node.op in ("add", "sub", "neg") or (node.op == "div" and not of_args[1]):
+            degrees[node] = max(of_args)
+        elif node.op == "pow" and last.op == "number" and last.value > 0 and last.value.is_integer():
+            degrees[node] = of_args[0] * last.value
+        else:
+            degrees[node] = sum(of_args) if node.op == "mul" else math.inf
+    return degrees[root]
 
 
 def cancel(root: Node, leaf: Node) -> Node:

@@ -33,7 +33,7 @@ class TooManyPanelsError(SweepError):
 class Fit:
     """A panel stands if it is within `tolerance`, or if its error has `negligible` share of the mass."""
 
-    tolerance: float
+    tolerance: float | Array  # one for all, or a row for each function
     negligible: float
     nodes: int = 8
     narrow: float = 1.0  # the widest share of the interval that may stand as negligible

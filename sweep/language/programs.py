@@ -67,6 +67,8 @@ def summing_programs(window: Window, body: Node, outer: Sequence[Node]) -> dict[
     programs = {}
     if not window.is_plain:
         programs["over_panels"] = _over_panels(window, body, outer)
+    if window.may_be_rough:
+        return programs
     if not window.is_separable:
         programs["over_slots"] = _over_slots(window, body, outer)
     if window.has_one_profile:

@@ -12,7 +12,7 @@ from ..errors import SweepError
 from . import age as age_structure
 from .calculus import affine_parts, cancel, centres, derivative, switch_arguments, switch_points
 from .model import Equations, from_history, read_equations
-from .nodes import TIME, ZERO, Node, make, outermost, replace, substitute, walk
+from .nodes import INFINITY, LAG, TIME, ZERO, Node, make, outermost, replace, substitute, walk
 from .programs import Program, summing_programs
 from .source import ModelSource
 from .windows import Window, extract_windows
@@ -142,14 +142,20 @@ class System:
         return [node for node in outermost(outputs, lambda node: node.is_constant) if node.op != "number"]
 
     @cached_property
+    def _bodies_at_limits(self) -> list[Node]:
+        """An event in past time, such as step(t - s - T), is felt as it enters a window and as it leaves."""
+        pairs = zip(self.windows, self.bodies, strict=True)
+        return [substitute(body, {LAG: lag}) for w, body in pairs for lag in (w.near, w.far) if lag is not INFINITY]
+
+    @cached_property
     def switch_times(self) -> list[Node]:
         """When the equations jump or kink, as far as a formula tells."""
-        return [time for time in switch_points([*self.rates, *self.bodies], TIME) if time.is_constant]
+        return [time for time in switch_points([*self.rates, *self._bodies_at_limits], TIME) if time.is_constant]
 
     @cached_property
     def curved_switches(self) -> list[tuple[Node, bool]]:
         """Switches in time that have no such formula: each argument, and whether t enters it only through waves."""
-        arguments = [a for node in walk([*self.rates, *self.bodies]) for a in switch_arguments(node)]
+        arguments = [a for node in walk([*self.rates, *self._bodies_at_limits]) for a in switch_arguments(node)]
         timed = [a for a in dict.fromkeys(arguments) if {x for x in a.leaves if x.op != "parameter"} == {TIME}]
         slopes = affine_parts(timed, TIME)
 
@@ -160,7 +166,7 @@ class System:
 
     @cached_property
     def pulse_times(self) -> list[Node]:
-        return [time for time in centres(self.rates, TIME) if time.is_constant]
+        return [time for time in centres([*self.rates, *self._bodies_at_limits], TIME) if time.is_constant]
 
     @cached_property
     def history_switch_times(self) -> list[Node]:

@@ -3,9 +3,11 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from ..errors import SweepError
-from .calculus import affine_parts, cancel
+from .age import BIRTHS
+from .calculus import affine_parts, cancel, degree, switch_arguments
 from .nodes import (
     INFINITY,
     LAG,
@@ -26,6 +28,7 @@ from .nodes import (
 
 # A mean over no time at all is taken over this much instead.
 INSTANT = 1e-30
+LOW_DEGREE = 3
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,25 @@ class Window:
     @property
     def is_plain(self) -> bool:
         return (self.body,) == self.delayed_inputs
+
+    @cached_property
+    def is_low_polynomial(self) -> bool:
+        return degree(self.body, {*self.lag_inputs, *self.delayed_inputs}) <= LOW_DEGREE
+
+    @cached_property
+    def may_be_rough(self) -> bool:
+        """Whether the body can vary faster than cells follow, so that each cell's sum must be checked.
+
+        Cells follow the past and the profiles, and shrink with the tolerance. That is enough for a low
+        polynomial in them, and for a smooth function of past states or of a density by age.
+        """
+        moving = {*self.lag_inputs, *self.delayed_inputs}
+        if self.is_low_polynomial:
+            return False
+        if any(argument.leaves & moving for node in walk([self.body]) for argument in switch_arguments(node)):
+            return True
+        by_age = self.delayed == (BIRTHS,) and self._reads_only(*moving - {LAG})
+        return not (self.is_separable or by_age)
 
 
 def _is_moving(node: Node) -> bool:
