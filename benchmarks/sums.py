@@ -11,17 +11,16 @@ from .workloads import fastest
 
 STEP = 0.05
 NODES_PER_CELL = 5 * 8  # stages, and Gauss nodes
-PAST, DENSITY = "x(t - s)", "x(t - s)*exp(-s/1000)"
 BODIES = {
-    "plain": PAST,
-    "saturated": f"{PAST}/(1 + 40*{PAST})",
-    "saturated, by age": f"{DENSITY}/(1 + 40*{DENSITY})",
+    "plain": "x(t - s)",
+    "saturated": "x(t - s)/(1 + 40*x(t - s))",
+    "saturated, by age": "i(s)/(1 + 40*i(s))",
 }
 # A weight, two window lengths, the time run, and the number of points.
 SHAPES = {
     "many panels in a step": ("2 + sin(s)", (20, 420), 0.5, 256),
-    "many steps in a panel": ("1", (5, 25), 100.0, 8),
-    "the same, with a curved weight": ("1 + (s/100)^7", (5, 25), 100.0, 8),
+    "many steps in a panel, constant weight": ("1", (5, 25), 100.0, 8),
+    "many steps in a panel, curved weight": ("1 + (s/100)^7", (5, 25), 100.0, 8),
     "panels as long as steps": ("2 + sin(20*s)", (2, 7), 40.0, 8),
 }
 
@@ -48,9 +47,12 @@ def probe(weight, body, length, t_end, points):
         "equations": {"x": f"1e-12*integral(step(s - 1)*({weight})*{body}, s, 0, h)"},
         "history": {"x": 1},
     }
+    if "i(s)" in body:
+        model["age"] = {"state": "i", "removal": "0.01", "boundary": "x"}
+        model["history"]["i"] = "exp(-0.01*a)"
     one = OnePass(model, {"copy": np.arange(points)}, t_end)
     one.setup.max_step[:] = STEP
-    table = one.setup.weights[0]
+    (table,) = one.setup.weights
     table.gamma_form[:] = -1  # no recurrence
     steps = one().points["steps"]
     # Each edge of a panel or of a past step starts a cell. The history is one piece.

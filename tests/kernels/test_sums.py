@@ -1,0 +1,162 @@
+"""The ways of summing an integral: runs of panels and steps, stretches of age, and halved cells."""
+
+import numpy as np
+import pytest
+from helpers import EXTINCT, PERMANENT, model
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.integrate import quad
+from scipy.optimize import brentq
+
+import sweep
+from sweep.engine.integration import Request, integrate
+from sweep.engine.setup import Setup
+from sweep.study.study import make_study
+
+
+def prepared(source, t_end, max_step, **keywords):
+    settings = make_study(source, **keywords).settings
+    setup = Setup(settings.system, settings.values({}, 1), 1e-10, t_end)
+    setup.max_step[:] = max_step
+    return setup
+
+
+def final(setup, t_end, **request):
+    return integrate(setup, 1e-10, Request(1e-6, t_end, **request)).final[0]
+
+
+def as_function(text):
+    """Of t and s, where x(t) is exp(t/10) and y(t) is 2 + sin(t/4)."""
+    names = vars(np) | {"x": lambda t: np.exp(t / 10), "y": lambda t: 2 + np.sin(t / 4), "min": min, "abs": abs}
+    names["step"] = lambda value: float(value >= 0)
+    return eval(f"lambda t, s: {text.replace('^', '**')}", names)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "x(t - s)",
+        "x(t - s)*y(t - s)",
+        "x(t - s)/(1 + y(t - s))",
+        "(x(t - s) + cos(s/3)*y(t - s) + s)",
+        "(x(t - s) + y(t))",
+    ],
+)
+@pytest.mark.parametrize(
+    ("weight", "max_step"),
+    [("(2 + sin(9*s))", np.inf), ("(1 + (s/20)^3)", 0.03), ("(2 + sin(2*s))", 0.5)],
+    ids=["many panels in a step", "many steps in a panel", "panels as long as steps"],
+)
+def test_long_sums_match_quadrature(weight, max_step, body):
+    equations = {"I": f"integral({weight}*{body}, s, 0, 20)", "x": "x/10", "y": "cos(t/4)/4"}
+    probe = model(equations, {"I": 1, "x": "exp(t/10)", "y": "2 + sin(t/4)"})
+    integrand, (nodes, weights) = as_function(f"{weight}*{body}"), np.polynomial.legendre.leggauss(200)
+    exact = 1 + 25 * 10 * weights @ integrand(25 + 25 * nodes[:, None], 10 + 10 * nodes) @ weights
+    assert_allclose(final(prepared(probe, 50, max_step), 50)[0], exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("functions", "t_end", "max_step"),
+    [
+        ({}, 1000, 1.0),
+        ({}, 200, 0.05),
+        ({}, 150, 0.03),
+        ({"removal(a)": "0.3*step(a - 12)"}, 100, 0.5),
+        (
+            {"transmission(a)": "beta*(1 + step(a - 2) - step(a - 5) + step(a - 9) - step(a - 14) + step(a - 30))"},
+            100,
+            0.3,
+        ),
+    ],
+    ids=[
+        "past the range of one exponent",
+        "filling the queue",
+        "beyond the queue",
+        "no removal at first",
+        "many stages",
+    ],
+)
+def test_stretches_of_constant_rates_equal_the_general_sum(functions, t_end, max_step):
+    setup = prepared("sir-age", t_end, max_step, functions=functions, params={"Lambda": 0.002, "mu1": 0.002})
+    assert len(setup.weights[0].stretches) > 0
+    by_stretches = final(setup, t_end)
+    for table in setup.weights:
+        table.stretch_ranges[:] = 0
+    assert_allclose(by_stretches[:2], final(setup, t_end)[:2], rtol=2e-9)
+
+
+def test_rates_that_change_with_age_have_no_stretches():
+    setup = prepared("sir-age", 1, 1, functions={"removal(a)": "0.15 + 1e-9*a"})
+    assert not any(len(table.stretches) for table in setup.weights)
+
+
+@pytest.mark.parametrize("body", ["I(t - s)", "I(t - s)/(1 + I(t - s))", "(I(t - s) + cos(s/9)*I(t - s)^2)"])
+def test_a_neighbour_that_grows_the_ring_changes_no_bit(body):
+    equations = {"I": f"1 + sin(w*t)/2 - I + integral((1 + (s/h)^3)*{body}, s, 0, h)/h/20"}
+    probe = model(equations, {"I": 1}, {"w": 3, "h": 9})
+    points = {"w": [3, 20] * 6, "h": [9, 40] * 6}
+    together = sweep.run(probe, points=points, t_end=60, threads=1).I_final.values
+    assert_array_equal(together[::2], sweep.run(probe, t_end=60).I_final.item())
+
+
+def test_a_lane_forgets_the_last_points_age_grid():
+    rates = np.linspace(0.1, 0.4, 19)
+    together = sweep.run("sir-age", {"mu2": rates}, t_end=80, threads=1).I_final
+    assert_array_equal(together[-3:], [sweep.run("sir-age", params={"mu2": r}, t_end=80).I_final for r in rates[-3:]])
+
+
+@pytest.mark.parametrize("name", ["sir-age", "sir-distributed"])
+def test_no_sum_remembers_an_infection_wiped_out(name):
+    functions = {"kernel(s)": "1 + (s/10)^3"} if name == "sir-distributed" else {}
+    setup = prepared(name, 400, 0.2, params={"R0": 0.2}, functions=functions)
+    assert final(setup, 400, extinction_floor=1e-5)[setup.system.infected] == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "corners"),
+    [
+        ("1/(1 + z(t - s)^10)", []),
+        ("min(z(t - s), 1)", [10]),
+        ("step(z(t - s) - 1.01)", [9.9]),
+        ("z(t - s)*(1 + sin(5*(t - s))/3)", []),
+        ("z(t - s)/(1 + 40*s*z(t - s))", []),
+        ("exp(-3*s*z(t - s))", []),
+    ],
+)
+def test_a_body_that_is_rough_where_the_past_is_smooth(body, corners):
+    probe = model({"I": f"integral({body}, s, 0, 20)", "z": "0.1"}, {"I": 0, "z": "2 + t/10"})
+    integrand = as_function(body.replace("z(t - s)", "(2 + (t - s)/10)"))
+
+    def rate(t):
+        return quad(lambda s: integrand(t, s), 0, 20, points=[t + c for c in corners] or None, limit=200)[0]
+
+    assert_allclose(sweep.run(probe, t_end=1).I_final, quad(rate, 0, 1)[0], rtol=1e-6)
+
+
+def test_a_steep_function_of_a_step_already_taken():
+    probe = model({"I": "integral(1/(1 + x(t - s)^10), s, 30, 50)", "x": "0.1"}, {"I": 0, "x": 0})
+    hill_area = np.pi / np.sin(np.pi / 10)
+    assert_allclose(sweep.run(probe, t_end=200).I_final, 20 * (40 + hill_area), rtol=1e-6)
+
+
+def test_an_event_in_past_time_is_waited_for():
+    equations = {"I": "integral(0.1*(1 - 0.8*step(t - s - 5000))*I(t - s), s, 0, 2)*(1 - I) - 0.1*I"}
+    assert sweep.run(model(equations, {"I": 0.5})).classification == EXTINCT
+
+
+def test_a_rough_body_has_its_true_threshold_and_root():
+    equations = {"I": "beta*S*integral(I(t - s)*exp(-s*S(t - s)), s, 0, 30) - I", "S": "2 - S - I"}
+    result = sweep.run(model(equations, {"I": 0.01, "S": 2}, {"beta": 1}), {"beta": [0.999]}, stability=True)
+    root = brentq(lambda z: 2 * 0.999 / (2 + z) - 1 - z, -0.5, 0.5, xtol=1e-15)
+    assert result.classification == EXTINCT
+    assert_allclose(result.growth_rate, root, rtol=1e-5)
+
+
+def test_a_kinked_saturation_by_age_reaches_its_endemic_state():
+    result = sweep.run("sir-age", params={"beta": 2}, functions={"saturation(x)": "min(x, 0.002)"})
+
+    def balance(births):
+        force = quad(lambda a: min(births * np.exp(-0.15 * a), 0.002), 3, 300, points=[np.log(births / 0.002) / 0.15])
+        return 2 * (1 - births / 0.01) * force[0] - births
+
+    assert result.classification == PERMANENT
+    assert_allclose(result.I_final, brentq(balance, 0.004, 0.01, xtol=1e-14) / 0.15, rtol=1e-5)
