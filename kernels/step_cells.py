@@ -69,41 +69,57 @@ def lay_step_cells(block: Block, window: Window, lane: int) -> None:
 @inlined
 def sum_plain_step(block: Block, window: Window, stage: int) -> Lanes:
     """For all lanes at once."""
-    c, m = (
-        terms_of(block.trial_terms, block.system.track_variables[window.tracks[0]]),
-        terms_of(window.step_moments, stage),
-    )
+    c = terms_of(block.trial_terms, block.system.track_variables[window.tracks[0]])
+    m = terms_of(window.step_moments, stage)
     return c[5] * m[5] + c[4] * m[4] + c[3] * m[3] + c[2] * m[2] + c[1] * m[1] + c[0] * m[0]
 
 
 @inlined
-def add_step_cells(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
-    """Add each stage's integral to `sums[stage * frame_size, lane]`."""
-    system, last = block.system, lane * STAGES + STAGES - 1
-    if not (window.whole_panels[last] or window.has_cut[last]):
-        return
+def _set_trial_terms(block: Block, window: Window, lane: int, view: int) -> None:
+    system = block.system
+    block.sum_scalars[0] = -1.0 / block.step[lane]
     for delayed in range(window.delayed):
         variable, c = system.track_variables[window.tracks[delayed]], past_scalars(block, window, delayed)
         terms = lane_terms(block.trial_terms, variable, lane)
         if view and system.variables[variable].infection:
             terms = scaled_terms(terms, -block.shift[lane])
         c[0], c[1], c[2], c[3], c[4], c[5] = terms
-    block.sum_scalars[0] = scale = -1.0 / block.step[lane]
+
+
+@inlined
+def _set_stage(block: Block, window: Window, lane: int, view: int, stage: int) -> float:
+    """Returns the stage's time."""
+    set_outer_inputs(block, window, lane, view, stage)
+    now = block.frames[stage * block.system.frame_size, lane]
+    block.sum_scalars[1] = (block.t_new[lane] - now) * block.sum_scalars[0]
+    return now
+
+
+@kernel
+def _add_adaptively(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
     for stage in range(STAGES):
-        set_outer_inputs(block, window, lane, view, stage)
-        now = block.frames[stage * system.frame_size, lane]
-        block.sum_scalars[1] = (block.t_new[lane] - now) * scale
-        if window.adaptive:
-            at = stage * system.frame_size
-            sums[at, lane] += sum_lags_adaptively(
-                block, window, lane, now, 0.0, now - block.t[lane], abs(sums[at, lane])
-            )[0]
-            continue
+        now, at = _set_stage(block, window, lane, view, stage), stage * block.system.frame_size
+        value, _ = sum_lags_adaptively(block, window, lane, now, 0.0, now - block.t[lane], abs(sums[at, lane]))
+        sums[at, lane] += value
+
+
+@inlined
+def add_step_cells(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
+    """Add each stage's integral to `sums[stage * frame_size, lane]`."""
+    last = lane * STAGES + STAGES - 1
+    if not (window.whole_panels[last] or window.has_cut[last]):
+        return
+    _set_trial_terms(block, window, lane, view)
+    if window.adaptive:
+        _add_adaptively(block, window, lane, view, sums)
+        return
+    for stage in range(STAGES):
+        _set_stage(block, window, lane, view, stage)
         block.running_sums[stage] = splat(0.0)
         whole = window.whole_panels[lane * STAGES + stage]
         if whole:
             call_sum(block, lane, window.over_panels, laid_panels(window, lane), whole, stage)
         if window.has_cut[lane * STAGES + stage]:
             call_sum(block, lane, window.over_panels, _cut_cell(window, lane, stage), 1, stage)
-    for stage in range(0 if window.adaptive else STAGES):
-        sums[stage * system.frame_size, lane] += total(block.running_sums[stage])
+    for stage in range(STAGES):
+        sums[stage * block.system.frame_size, lane] += total(block.running_sums[stage])

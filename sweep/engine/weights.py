@@ -106,11 +106,8 @@ def tabulate_window(window: Window, values: Values, tolerance: float, keep_tail:
         near = np.minimum(near, far)
         form = _gamma_form(curves, near, far, table, scale) if window.is_separable else np.full((owners, 3), -1.0)
         header = [table.low, table.high, 2 / (table.high - table.low)]
-        stretches, stretch_ranges = find_stretches(
-            table.select(np.full(len(table.owner), window.has_one_profile and not window.may_be_rough)),
-            owners,
-            tolerance,
-        )
+        searched = np.full(len(table.owner), window.has_one_profile and not window.may_be_rough)
+        stretches, stretch_ranges = find_stretches(table.select(searched), owners, tolerance)
         terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(curves.forms))
     at = curves.owners
     rows = np.column_stack([*header, terms])
