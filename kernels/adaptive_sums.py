@@ -17,7 +17,6 @@ from .ring import slot_end, slot_holding
 from .simd import from_row, splat, total
 
 ERROR_SHARE = 0.02  # of the tolerance; at a kink the two sums can agree better than either is right
-MOST_HALVINGS = 1 << 14
 ROUNDING = 2.0**-50
 UNDERFLOW = 1e-300  # below which summands lose their digits
 
@@ -66,8 +65,7 @@ def _sum_cell(
             gross += size if size > 0.0 else total(abs(check))
         error = disagreement(block, summands, check)
         rough = error > ERROR_SHARE * block.tolerance[lane] * gross + UNDERFLOW
-        rough = rough and can_halve(piece) and halvings < MOST_HALVINGS
-        if rough and error > _noise(block, window, lane, now, summands):
+        if rough and can_halve(piece, halvings) and error > _noise(block, window, lane, now, summands):
             piece, halvings = 2 * piece, halvings + 1
         else:
             value, piece = value + total(summands), piece_after(piece)
@@ -111,7 +109,7 @@ def sum_past_adaptively(block: Block, window: Window, lane: int, view: int, now:
 
 @kernel
 def check_newest_slot(block: Block, window: Window, lane: int) -> None:
-    """Steps follow the states, but a steep function of them can still be rough on one, until it leaves the window."""
+    """Steps follow the states, but a function of them can still be rough on one, until it leaves the window."""
     first, last = panel_range(block, window, lane)
     if first == last or block.t[lane] == 0.0:
         return
@@ -124,5 +122,6 @@ def check_newest_slot(block: Block, window: Window, lane: int) -> None:
             block.cells[rule * size + 1 + delayed] = values
     evaluate_body(block, window, lane, block.cells, 2)
     gauss, lobatto = block.gauss[1] * block.cell_values[0], block.gauss[RULE_SIZE + 1] * block.cell_values[1]
-    if disagreement(block, gauss, lobatto) > block.tolerance[lane] * total(abs(gauss)):
+    share = ERROR_SHARE if window.adaptive else 1.0
+    if disagreement(block, gauss, lobatto) > share * block.tolerance[lane] * total(abs(gauss)):
         window.rough_until[lane] = block.t[lane] + panel_row(window, last - 1)[1]

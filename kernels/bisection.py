@@ -8,6 +8,7 @@ from .simd import highest_bit
 
 WHOLE, FINISHED = 1, 0
 _SMALLEST = 1 << 48
+_MOST_HALVINGS = 1 << 14
 
 
 @inlined
@@ -18,8 +19,8 @@ def edges_of(piece: int, low: float, high: float) -> tuple[float, float]:
 
 
 @inlined
-def can_halve(piece: int) -> bool:
-    return piece < _SMALLEST
+def can_halve(piece: int, halvings: int) -> bool:
+    return piece < _SMALLEST and halvings < _MOST_HALVINGS
 
 
 @inlined

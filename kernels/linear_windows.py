@@ -1,78 +1,69 @@
-"""An integral over a constant past: its value, and its terms in the linearised model."""
+"""An integral over a constant past: its value, and its terms in the linearised model.
+
+Output 0 is the body; the others are its gradient.
+"""
 
 from .bisection import FINISHED, WHOLE, can_halve, edges_of, piece_after
 from .cells import disagreement, lay_cell
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, LaneArray, Lanes
 from .panels import panel_range, panel_row
-from .records import LINEAR_HALVINGS, RULE_SIZE, Block, Term, Window
-from .simd import call, from_row, total
+from .records import MOST_CUTS, RULE_SIZE, Block, Term, Window
+from .rules import weights_at_gauss_nodes
+from .simd import call, from_row, highest_bit, splat, total
 
-RESOLVED = 1e-12
+VALUE_ERROR, GRADIENT_ERROR = 1e-12, 1e-10
 
 
 @kernel
-def _fill_cell(block: Block, window: Window, rule: LaneArray, panel: Floats, near: float, far: float) -> Lanes:
-    """Returns the cell's weights."""
+def _by_rule(
+    block: Block, window: Window, lane: int, output: int, rule: LaneArray, panel: Floats, near: float, far: float
+) -> Lanes:
     frame, at = block.linear.frame, 1 + window.profiles
+    weights = lay_cell(rule, window.profiles, panel, near, far, block.cells)[0]
     for delayed in range(window.delayed):
         block.cells[at + delayed] = frame[1 + block.system.track_variables[window.tracks[delayed]]]
     for outer in range(window.outer):
         block.cells[at + window.delayed + outer] = frame[window.outer_inputs[outer]]
-    return lay_cell(rule, window.profiles, panel, near, far, block.cells)[0]
-
-
-@inlined
-def _constants(block: Block, lane: int) -> LaneArray:
-    constants: LaneArray = from_row(block.lane_constants, lane * block.system.constant_count)
-    return constants
+    constants = from_row(block.lane_constants, lane * block.system.constant_count)
+    call(window.body_gradient if output else window.body, block.cells, constants, block.cell_values, 1)
+    return weights * block.cell_values[max(output - 1, 0)]
 
 
 @kernel
-def _is_rough(block: Block, window: Window, lane: int, panel: Floats, near: float, far: float, share: float) -> bool:
-    """Whether Gauss and Lobatto disagree on the body or its gradient, over `share` of a panel."""
-    count = 1 + window.delayed + window.outer
-    for rule in range(2):
-        weights = _fill_cell(block, window, from_row(block.gauss, rule * RULE_SIZE), panel, near, far)
-        values = from_row(block.cell_values, rule * count)
-        call(window.body, block.cells, _constants(block, lane), values, 1)
-        call(window.body_gradient, block.cells, _constants(block, lane), from_row(values, 1), 1)
-        for index in range(count):
-            values[index] *= weights
-    for index in range(count):
-        gauss, lobatto = block.cell_values[index], block.cell_values[count + index]
-        if share * disagreement(block, gauss, lobatto) > RESOLVED * total(abs(gauss)):
-            return True
-    return False
+def _is_rough(block: Block, window: Window, lane: int, output: int, panel: Floats, near: float, far: float) -> bool:
+    gauss = _by_rule(block, window, lane, output, block.gauss, panel, near, far)
+    lobatto = _by_rule(block, window, lane, output, from_row(block.gauss, RULE_SIZE), panel, near, far)
+    error = disagreement(block, gauss, lobatto) * (far - near) / (panel[1] - panel[0])
+    return bool(error > (GRADIENT_ERROR if output else VALUE_ERROR) * total(abs(gauss)))
 
 
 @kernel
-def _cut_window(block: Block, window: Window, lane: int) -> int:
-    """List the cells in `linear.cuts`, and count them. They are whole panels unless the body is rough."""
-    first, last = panel_range(block, window, lane)
-    count = halvings = 0
-    for number in range(first, last):
-        panel, piece = panel_row(window, number), WHOLE
-        while piece != FINISHED:
-            near, far = edges_of(piece, panel[0], panel[1])
-            may_halve = window.adaptive and can_halve(piece) and halvings < LINEAR_HALVINGS
-            if may_halve and _is_rough(block, window, lane, panel, near, far, (far - near) / (panel[1] - panel[0])):
-                piece, halvings = 2 * piece, halvings + 1
-                continue
-            cut = block.linear.cuts[count]
-            cut.panel, cut.near, cut.far = number, near, far
-            piece, count = piece_after(piece), count + 1
-    return count
+def _summands(block: Block, window: Window, lane: int, output: int, panel: Floats, near: float, far: float) -> Lanes:
+    """At the Gauss nodes. For a rough body, they are those of the polynomial with the same moments."""
+    if not (window.adaptive and _is_rough(block, window, lane, output, panel, near, far)):
+        return _by_rule(block, window, lane, output, block.gauss, panel, near, far)
+    summands: Lanes = splat(0.0)
+    piece, halvings = WHOLE, 0
+    while piece != FINISHED:
+        low, high = edges_of(piece, near, far)
+        if can_halve(piece, halvings) and _is_rough(block, window, lane, output, panel, low, high):
+            piece, halvings = 2 * piece, halvings + 1
+            continue
+        part = _by_rule(block, window, lane, output, block.gauss, panel, low, high)
+        places = ((low - near) + (high - far) + (high - low) * block.gauss[0]) / (far - near)
+        summands += weights_at_gauss_nodes(block, places, part, splat(0.0), splat(0.0))
+        piece = piece_after(piece)
+    return summands
 
 
 @kernel
 def window_value(block: Block, lane: int, index: int) -> float:
     window, value = block.system.windows[index], 0.0
-    for number in range(_cut_window(block, window, lane)):
-        cut = block.linear.cuts[number]
-        weights = _fill_cell(block, window, block.gauss, panel_row(window, cut.panel), cut.near, cut.far)
-        call(window.body, block.cells, _constants(block, lane), block.cell_values, 1)
-        value += total(weights * block.cell_values[0])
+    first, last = panel_range(block, window, lane)
+    for number in range(first, last):
+        panel = panel_row(window, number)
+        value += total(_summands(block, window, lane, 0, panel, panel[0], panel[1]))
     return value
 
 
@@ -86,21 +77,39 @@ def _set_term(block: Block, term: Term, near: float, far: float, summands: Lanes
 
 
 @kernel
+def _add_terms(block: Block, lane: int, index: int, delayed: int) -> None:
+    """One for each panel, or for each part of it where the gradient is rough."""
+    linear, window, output = block.linear, block.system.windows[index], 1 + delayed
+    first, last = panel_range(block, window, lane)
+    for number in range(first, last):
+        panel, piece = panel_row(window, number), WHOLE
+        narrowest = 2.0 * (panel_row(window, last - 1)[1] - panel_row(window, first)[0]) / MOST_CUTS
+        while piece != FINISHED:
+            near, far = edges_of(piece, panel[0], panel[1])
+            # Each half is then over 1/MOST_CUTS of the window, which bounds the number of terms.
+            wide = window.adaptive and (panel[1] - panel[0]) / highest_bit(piece) > narrowest
+            if wide and _is_rough(block, window, lane, output, panel, near, far):
+                piece *= 2
+                continue
+            term = linear.terms[linear.term_count]
+            term.window, term.variable = index, block.system.track_variables[window.tracks[delayed]]
+            _set_term(block, term, near, far, _summands(block, window, lane, output, panel, near, far))
+            linear.term_count += 1
+            piece = piece_after(piece)
+
+
+@kernel
 def add_window_terms(block: Block, lane: int, index: int) -> None:
-    """One term for each delayed variable and cell. What the body reads of the present goes into the gradient."""
+    """What the body reads of the past gives terms, and what it reads of the present goes into the gradient."""
     system, linear = block.system, block.linear
     window, entry = system.windows[index], 1 + system.size + system.tap_count + index
-    count = _cut_window(block, window, lane)
-    for number in range(count):
-        cut = linear.cuts[number]
-        weights = _fill_cell(block, window, block.gauss, panel_row(window, cut.panel), cut.near, cut.far)
-        call(window.body_gradient, block.cells, _constants(block, lane), block.cell_values, 1)
-        for delayed in range(window.delayed):
-            term = linear.terms[linear.term_count + delayed * count + number]
-            term.window, term.variable = index, system.track_variables[window.tracks[delayed]]
-            _set_term(block, term, cut.near, cut.far, weights * block.cell_values[delayed])
-        for outer in range(window.outer):
-            coupling = total(weights * block.cell_values[window.delayed + outer])
-            for row in range(0, system.size * system.frame_size, system.frame_size):
-                linear.gradient[row + window.outer_inputs[outer]] += coupling * linear.gradient[row + entry]
-    linear.term_count += window.delayed * count
+    for delayed in range(window.delayed):
+        _add_terms(block, lane, index, delayed)
+    first, last = panel_range(block, window, lane)
+    for outer in range(window.outer):
+        coupling = 0.0
+        for number in range(first, last):
+            panel = panel_row(window, number)
+            coupling += total(_summands(block, window, lane, 1 + window.delayed + outer, panel, panel[0], panel[1]))
+        for row in range(0, system.size * system.frame_size, system.frame_size):
+            linear.gradient[row + window.outer_inputs[outer]] += coupling * linear.gradient[row + entry]

@@ -13,7 +13,7 @@ RULE_SIZE = 2
 CROSSINGS_KEPT = 256
 CROSSING_HEADER = 3  # time, highest value and depth of the lowest; the variables follow
 TERM_MOMENTS = 26
-LINEAR_HALVINGS = 256  # of one integral's panels, in linearising a rough body
+MOST_CUTS = 128  # terms beyond one for each panel, in linearising a rough body
 MAX_CANDIDATES = 24  # guesses at characteristic roots
 MAX_POWER = 7  # of the lag, in a weight summed by recurrence
 
@@ -73,7 +73,7 @@ class Window(Record):
     outer_inputs: Ints
     reads_present: int  # some outer input is not the time
     adaptive: int  # the body may be rough within a cell
-    checks_slots: int  # it is smooth and separable, but may be steep
+    checks_slots: int  # it is separable and no low polynomial, so each new slot is checked
     rough_until: Floats  # [lane]
     separable: int  # the body reads only delayed values
     plain: int  # the body is one delayed value
@@ -248,16 +248,8 @@ class Watch(Record):
     summary: Floats
 
 
-class Cut(Record):
-    """Part of a panel."""
-
-    panel: int
-    near: float
-    far: float
-
-
 class Term(Record):
-    """One cut of an integral, linearised in one delayed variable."""
+    """Part or all of one panel of an integral, linearised in one delayed variable."""
 
     window: int
     variable: int
@@ -291,7 +283,6 @@ class Linear(Record):
     gradient: Floats  # [variable, frame entry]
     saved_gradient: Floats
     lags: Floats
-    cuts: Records[Cut]
     term_count: int
     terms: Records[Term]
     pack_count: int

@@ -6,7 +6,7 @@ against. A tree keeps one rule for each aligned group of 1, 2, 4, ... cells.
 """
 
 from .extension import inlined, kernel
-from .fields import WIDTH, LaneArray
+from .fields import WIDTH, LaneArray, Lanes
 from .records import RULE_SIZE, Block
 from .simd import from_row, highest_bit, splat, total
 
@@ -25,15 +25,22 @@ def largest_group(start: int, stop: int) -> int:
     return bits & -bits
 
 
+@inlined
+def weights_at_gauss_nodes(block: Block, x: Lanes, at_x: Lanes, y: Lanes, at_y: Lanes) -> Lanes:
+    """Those with the same moments as two sets of weights, at places `x` and `y` between -1 and 1."""
+    weights: Lanes = splat(0.0)
+    for power in range(WIDTH):
+        weights += total(at_x + at_y) * block.weights_from_moments[power]
+        at_x, at_y = at_x * x, at_y * y
+    return weights
+
+
 @kernel
 def merge_halves(block: Block, tree: LaneArray, wrap: int, start: int, size: int, low: float, high: float) -> None:
     """Make the rule of a group that spans `low` to `high`."""
     first, second = rule_of(tree, wrap, start, size // 2), rule_of(tree, wrap, start + size // 2, size // 2)
     middle, half = 0.5 * (low + high), 0.5 * (high - low)
     x, y = (first[0] - middle) * (1.0 / half), (second[0] - middle) * (1.0 / half)
-    of_first, of_second, weights = first[1], second[1], splat(0.0)
-    for power in range(WIDTH):
-        weights += total(of_first + of_second) * block.weights_from_moments[power]
-        of_first, of_second = of_first * x, of_second * y
+    weights = weights_at_gauss_nodes(block, x, first[1], y, second[1])
     merged = rule_of(tree, wrap, start, size)
     merged[0], merged[1] = middle + half * block.gauss[0], weights

@@ -28,7 +28,7 @@ def _past_sums(block: Block, index: int, view: int) -> LaneArray:
 @kernel
 def _sum_settled_past(block: Block, window: Window, lane: int, view: int, sums: LaneArray) -> None:
     """The part of an integral that lies before the step."""
-    if window.adaptive or block.t[lane] < window.rough_until[lane]:
+    if (window.adaptive and not window.separable) or block.t[lane] < window.rough_until[lane]:
         for stage in range(STAGES):
             set_outer_inputs(block, window, lane, view, stage)
             now = block.frames[stage * block.system.frame_size, lane]

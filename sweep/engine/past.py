@@ -6,7 +6,7 @@ from ..kernels.fields import WIDTH
 from ..kernels.radau import TERMS
 from ..language import panels
 from ..language.interpret import Curves, Index, Values
-from ..language.nodes import LAG, TIME, Node, substitute, walk
+from ..language.nodes import LAG, TIME, Node, apply, substitute, walk
 from ..language.operations import Array
 from ..language.system import System
 
@@ -18,18 +18,19 @@ def _constant_pieces(heights: Array) -> tuple[Array, Index]:
     return pieces, np.column_stack([first, first + 1])
 
 
-def _bodies_over_history(system: System) -> list[Node]:
-    """The integrands at t = 0, by past time, that could be rough on a piece that fits the history itself."""
-    bodies = []
+def _guides(system: System, tolerance: float) -> dict[Node, float]:
+    """Functions of past time that the pieces must also fit, so that integrands are smooth on them, and how well."""
+    guides = {apply("step", LAG - time): tolerance for time in system.past_events}
     for window in system.windows:
-        if not (window.may_be_rough or window.is_low_polynomial):
-            past = [
-                substitute(system.variables[system.names.index(name)].history, {TIME: LAG}) for name in window.delayed
-            ]
-            profiles = [substitute(profile, {LAG: -LAG}) for profile in window.profiles]
-            inputs = zip((*window.lag_inputs[1:], *window.delayed_inputs), (*profiles, *past), strict=True)
-            bodies.append(substitute(window.body, dict(inputs)))
-    return bodies
+        if window.is_low_polynomial or (window.may_be_rough and not window.is_separable):
+            continue
+        histories = (system.variables[system.names.index(name)].history for name in window.delayed)
+        past = [substitute(history, {TIME: LAG}) for history in histories]
+        profiles = [substitute(profile, {LAG: -LAG}) for profile in window.profiles]
+        inputs = zip((*window.lag_inputs[1:], *window.delayed_inputs), (*profiles, *past), strict=True)
+        # Gauss sums are of far higher order than the pieces, so a loose fit shows that they will do, except at a kink.
+        guides[substitute(window.body, dict(inputs))] = tolerance if window.may_be_rough else tolerance**0.5
+    return guides
 
 
 def history_pieces(system: System, values: Values, first: Array, last: Array, tolerance: float) -> tuple[Array, Index]:
@@ -37,19 +38,18 @@ def history_pieces(system: System, values: Values, first: Array, last: Array, to
     histories = [system.variables[variable].history for variable in system.tracks]
     if not (system.taps or system.windows):
         return _constant_pieces(np.zeros((values.count, 1)))
-    if not any(TIME in history.leaves for history in histories):
+    if not (system.past_events or any(TIME in history.leaves for history in histories)):
         return _constant_pieces(values.columns(histories))
     functions = [substitute(history, {TIME: LAG}) for history in histories]
-    bodies = _bodies_over_history(system)
-    # Gauss sums are of far higher order than the pieces, so a loose fit shows that they will do.
-    tolerances = np.array([tolerance] * len(functions) + [tolerance**0.5] * len(bodies))[:, None]
+    guides = _guides(system, tolerance)
+    tolerances = np.array([*[tolerance] * len(functions), *guides.values()])[:, None]
     measures = []
     if system.age:
         # Old cohorts stand for huge numbers of births, so their errors are weighed by their density.
         density, births = substitute(system.age.start, {LAG: -LAG}), substitute(system.age.past_births, {TIME: LAG})
-        measures = [density if births in set(walk([function])) else function for function in (*functions, *bodies)]
+        measures = [density if births in set(walk([function])) else function for function in (*functions, *guides)]
     first = np.minimum(first, last - 1e-30)
-    curves = Curves([*functions, *bodies, *measures], values, also=[first, last])
+    curves = Curves([*functions, *guides, *measures], values, also=[first, last])
     count = len(tolerances)
     table = panels.tabulate(
         lambda owner, x: curves(owner, x)[:count],

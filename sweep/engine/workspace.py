@@ -48,7 +48,7 @@ def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
         outer_inputs=outer,
         reads_present=any(outer),
         adaptive=window.may_be_rough,
-        checks_slots=window.is_separable and not (window.may_be_rough or window.is_low_polynomial),
+        checks_slots=window.is_separable and not window.is_low_polynomial,
         rough_until=WIDTH,
         separable=window.is_separable,
         plain=window.is_plain,
@@ -115,7 +115,7 @@ def _linear_record(setup: Setup) -> Packed:
     system = setup.system
     size, frame = len(system.variables), len(system.frame)
     pairs = zip(system.windows, setup.weights, strict=True)
-    cuts = [int(np.diff(table.ranges).max()) + records.LINEAR_HALVINGS * window.may_be_rough for window, table in pairs]
+    cuts = [int(np.diff(table.ranges).max()) + records.MOST_CUTS * window.may_be_rough for window, table in pairs]
     terms = sum(len(window.delayed) * count for window, count in zip(system.windows, cuts, strict=True))
     packs = terms // WIDTH + sum(len(window.delayed) for window in system.windows)
     return Packed(
@@ -124,7 +124,6 @@ def _linear_record(setup: Setup) -> Packed:
         **dict.fromkeys(("outputs", "gradient", "saved_gradient"), size * frame),
         frame=frame,
         lags=len(system.taps),
-        cuts=np.zeros(max(cuts, default=0), record_type(records.Cut)),
         terms=np.zeros(terms, record_type(records.Term)),
         packs=np.zeros(packs, record_type(records.TermPack)),
         pack_data=packs * (WIDTH + records.TERM_MOMENTS),
@@ -171,7 +170,7 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         past_sums=2 * windows * STAGES,
         cells=(records.CELL_BATCH + 1) * cell,
         cell_weights=records.CELL_BATCH,
-        cell_values=records.CELL_BATCH + 2 * cell,
+        cell_values=records.CELL_BATCH + cell,
         sum_scalars=max(len(program.scalars) for program in system.programs.values()),
         running_sums=STAGES,
         gauss=np.concatenate([GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS]),

@@ -143,9 +143,17 @@ class System:
 
     @cached_property
     def _bodies_at_limits(self) -> list[Node]:
-        """An event in past time, such as step(t - s - T), is felt as it enters a window and as it leaves."""
+        """An event in past time, such as step(t - s - T), must end a step, and is felt as it enters and leaves."""
         pairs = zip(self.windows, self.bodies, strict=True)
-        return [substitute(body, {LAG: lag}) for w, body in pairs for lag in (w.near, w.far) if lag is not INFINITY]
+        return [
+            substitute(body, {LAG: lag}) for w, body in pairs for lag in (ZERO, w.near, w.far) if lag is not INFINITY
+        ]
+
+    @cached_property
+    def past_events(self) -> list[Node]:
+        """The past times at which an integrand jumps, kinks or peaks."""
+        bodies = [substitute(body, {LAG: ZERO}) for body in self.bodies]
+        return [time for time in (*switch_points(bodies, TIME), *centres(bodies, TIME)) if time.is_constant]
 
     @cached_property
     def switch_times(self) -> list[Node]:

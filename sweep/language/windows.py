@@ -74,8 +74,8 @@ class Window:
     def may_be_rough(self) -> bool:
         """Whether the body can vary faster than cells follow, so that each cell's sum must be checked.
 
-        Cells follow the past and the profiles, and shrink with the tolerance. That is enough for a low
-        polynomial in them, and for a smooth function of past states or of a density by age.
+        Cells follow the past and the profiles. That is enough for a low polynomial in them, and for a gentle
+        saturation of a density by age. A smooth function of past states alone is checked once for each step.
         """
         moving = {*self.lag_inputs, *self.delayed_inputs}
         if self.is_low_polynomial:
@@ -83,7 +83,20 @@ class Window:
         if any(argument.leaves & moving for node in walk([self.body]) for argument in switch_arguments(node)):
             return True
         by_age = self.delayed == (BIRTHS,) and self._reads_only(*moving - {LAG})
-        return not (self.is_separable or by_age)
+        return not (self.is_separable or (by_age and _is_gentle(self.body, self.delayed_inputs[0])))
+
+
+def _is_gentle(body: Node, x: Node) -> bool:
+    """Whether it bends only over a whole e-fold of x, as x/(1 + k*x), x/(1 + k*x^2) and 1 - exp(-k*x) do."""
+
+    def bends_slowly(node: Node) -> bool:
+        if node.op == "div":
+            return degree(node.args[1], {x}) <= 2
+        if node.op in ("exp", "expm1"):
+            return degree(node.args[0], {x}) <= 1
+        return node.op in ("add", "sub", "neg", "mul") or degree(node, {x}) <= 2
+
+    return all(bends_slowly(node) for node in walk([body]) if x in node.leaves)
 
 
 def _is_moving(node: Node) -> bool:

@@ -151,12 +151,47 @@ def test_a_rough_body_has_its_true_threshold_and_root():
     assert_allclose(result.growth_rate, root, rtol=1e-5)
 
 
-def test_a_kinked_saturation_by_age_reaches_its_endemic_state():
-    result = sweep.run("sir-age", params={"beta": 2}, functions={"saturation(x)": "min(x, 0.002)"})
+ROWS = np.linspace(0, 0.005, 51)
+
+
+@pytest.mark.parametrize(
+    ("saturation", "function", "corners"),
+    [
+        ("min(x, 0.002)", lambda x: min(x, 0.002), [0.002]),
+        ("x/(1 + (x/0.001)^8)", lambda x: x / (1 + (x / 0.001) ** 8), [0.001]),
+        (
+            np.c_[ROWS, ROWS / (1 + 400 * ROWS)].tolist(),
+            lambda x: np.interp(x, ROWS, ROWS / (1 + 400 * ROWS)),
+            ROWS[1:],
+        ),
+    ],
+    ids=["kinked", "steep", "tabulated"],
+)
+def test_a_rough_saturation_by_age_reaches_its_endemic_state(saturation, function, corners):
+    result = sweep.run("sir-age", params={"beta": 2}, functions={"saturation(x)": saturation}, stability=True)
 
     def balance(births):
-        force = quad(lambda a: min(births * np.exp(-0.15 * a), 0.002), 3, 300, points=[np.log(births / 0.002) / 0.15])
-        return 2 * (1 - births / 0.01) * force[0] - births
+        ages = np.log(births / np.array(corners)) / 0.15
+        force = quad(lambda a: function(births * np.exp(-0.15 * a)), 3, 300, points=ages, limit=200, epsabs=1e-13)[0]
+        return 2 * (1 - births / 0.01) * force - births
 
     assert result.classification == PERMANENT
-    assert_allclose(result.I_final, brentq(balance, 0.004, 0.01, xtol=1e-14) / 0.15, rtol=1e-5)
+    assert result.growth_rate < 0
+    assert_allclose([result.I_final, result.I_equilibrium], brentq(balance, 0.003, 0.01, xtol=1e-14) / 0.15, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("integral", "exact"),
+    [
+        ("integral(x(t - s)*step(t - s - 100)*step(101 - (t - s)), s, 5, 60)", 55),
+        ("integral(x(t - s)*step(t - s + 5)*step(-4 - (t - s)), s, 0, 20)", 15.5),
+        ("integral(x(t - s)*exp(-(t - s + 30)^2), s, 0, 200)", 170 * np.sqrt(np.pi)),
+    ],
+)
+def test_a_short_event_in_past_time_is_not_missed(integral, exact):
+    assert_allclose(sweep.run(model({"I": integral, "x": "0"}, {"I": 0, "x": 1}), t_end=300).I_final, exact, rtol=1e-6)
+
+
+def test_a_kink_in_a_step_already_taken():
+    probe = model({"I": "integral(max(1 - x(t - s), 0), s, 30, 50)", "x": "0.1"}, {"I": 0, "x": 0})
+    assert_allclose(sweep.run(probe, t_end=200).I_final, 20 * (40 + 5), rtol=1e-6)
