@@ -4,7 +4,8 @@ import numpy as np
 
 import sweep
 
-from .workloads import timed, worst_error
+from .sums import BARE_TERMS, bare_loop
+from .workloads import fastest, timed, worst_error
 
 OLDEST_AGE = 130.0
 
@@ -41,13 +42,24 @@ def age_script(beta, h, t_end, cells):
     return _at(t_end / dt, np.array(totals))
 
 
+def distributed_terms(h, t_end, cells):
+    return 2 * (cells + 1) * t_end * cells / h
+
+
+def age_terms(h, t_end, cells):
+    return (OLDEST_AGE - h) * t_end * (cells / h) ** 2
+
+
 def _at(position, values):
     near = np.arange(int(position) - 1, int(position) + 3)
     return np.polyfit(near - position, values[near], 3)[-1]
 
 
-def script_seconds(script, model, cell):
-    """At the coarsest step that meets 1e-6 after one Richardson extrapolation, run as long as ours was."""
+def script_cost(script, terms, model, cell):
+    """Its seconds, and the terms in all its sums.
+
+    At the coarsest step that meets 1e-6 after one Richardson extrapolation, run as long as ours was.
+    """
     beta, h, t_end = float(cell.beta), float(cell.h), float(cell.t_final)
     checked = min(t_end, 100.0)
     exact = sweep.run(model, params={"beta": beta, "h": h}, t_end=checked, rtol=1e-10).I_final.item()
@@ -58,18 +70,24 @@ def script_seconds(script, model, cell):
     cells = 2
     while worst_error(solve(checked, cells), exact) > 1e-6:
         cells = int(1.3 * cells) + 1
-    return timed(lambda: solve(t_end, cells))[0]
+    return timed(lambda: solve(t_end, cells))[0], terms(h, t_end, cells) + terms(h, t_end, 2 * cells)
 
 
 def main():
-    for model, script, longest in (("sir-distributed", distributed_script, 20), ("sir-age", age_script, 10)):
+    for model, script, terms, longest, saturated in (
+        ("sir-distributed", distributed_script, distributed_terms, 20, False),
+        ("sir-age", age_script, age_terms, 10, True),
+    ):
         axes = {"R0": np.linspace(0.5, 5, 128), "h": np.linspace(0, longest, 128)}
         sweep.run(model, t_end=1)
         seconds, result = timed(lambda model=model, axes=axes: sweep.run(model, axes, threads=1))
         wrong = int((result.classification != np.where(result.R0 > 1, 2, 1)[:, None]).sum())
         cells = np.random.default_rng(0).integers([0, 16], 128, (12, 2))
-        theirs = np.mean([script_seconds(script, model, result.isel(R0=i, h=j)) for i, j in cells]) * 128**2
+        costs = [script_cost(script, terms, model, result.isel(R0=i, h=j)) for i, j in cells]
+        theirs, summed = np.mean(costs, axis=0) * 128**2
+        bare = summed * fastest([bare_loop(saturated)], 15)[0] / BARE_TERMS
         print(f"{model}: {seconds:.1f} s on one core, {wrong} cells amiss, {theirs / seconds:.0f} times the script")
+        print(f"  {seconds / bare:.2f} times as long as a bare loop over the script's terms")
 
 
 if __name__ == "__main__":

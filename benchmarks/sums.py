@@ -11,6 +11,8 @@ from .workloads import fastest
 
 STEP = 0.05
 NODES_PER_CELL = 5 * 8  # stages, and Gauss nodes
+BARE_SUMS, BARE_CELLS = 2000, 1000
+BARE_TERMS = BARE_SUMS * BARE_CELLS
 BODIES = {
     "plain": "x(t - s)",
     "saturated": "x(t - s)/(1 + 40*x(t - s))",
@@ -28,7 +30,7 @@ SHAPES = {
 @numba.njit(fastmath=True, error_model="numpy")
 def bare_sums(weights, values, saturated):
     total = 0.0
-    for shift in range(2000):
+    for shift in range(BARE_SUMS):
         window = values[shift % 8 :]
         if saturated:
             for cell in range(len(weights)):
@@ -37,6 +39,13 @@ def bare_sums(weights, values, saturated):
             for cell in range(len(weights)):
                 total += weights[cell] * window[cell]
     return total
+
+
+def bare_loop(saturated):
+    """A compiled call that adds up `BARE_TERMS` terms."""
+    arrays = np.ones(BARE_CELLS), np.ones(BARE_CELLS + 8), saturated
+    bare_sums(*arrays)
+    return lambda: bare_sums(*arrays)
 
 
 def probe(weight, body, length, t_end, points):
@@ -64,10 +73,8 @@ def nanoseconds_per_node(shape, body):
     """Ours, and the bare loop's."""
     weight, lengths, t_end, points = SHAPES[shape]
     (short, few), (long, many) = (probe(weight, BODIES[body], length, t_end, points) for length in lengths)
-    arrays = np.ones(1000), np.ones(1008), body != "plain"
-    bare_sums(*arrays)
-    times = fastest([short, long, lambda: bare_sums(*arrays)], 15)
-    return 1e9 * (times[1] - times[0]) / (many - few), 1e9 * times[2] / 2e6
+    times = fastest([short, long, bare_loop(body != "plain")], 15)
+    return 1e9 * (times[1] - times[0]) / (many - few), 1e9 * times[2] / BARE_TERMS
 
 
 def main():
