@@ -75,9 +75,8 @@ class Panels:
     def nodes(self) -> Array:
         """[panel, Gauss node]"""
         count = self.values.shape[2]
-        return (0.5 * (self.low + self.high))[:, None] + (0.5 * (self.high - self.low))[:, None] * _rule(count)[0][
-            :count
-        ]
+        middle, half = 0.5 * (self.low + self.high), 0.5 * (self.high - self.low)
+        return middle[:, None] + half[:, None] * _rule(count)[0][:count]
 
     @property
     def areas(self) -> Array:
