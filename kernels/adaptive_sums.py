@@ -12,9 +12,10 @@ from .extension import inlined, kernel
 from .fields import Floats, LaneArray, Lanes
 from .panel_runs import past_scalars, set_past_slot
 from .panels import first_panel_past, panel_range, panel_row
-from .records import RULE_SIZE, Block, Window
+from .records import Block
 from .ring import slot_end, slot_holding
 from .simd import from_row, splat, total
+from .window_records import RULE_SIZE, Window
 
 ERROR_SHARE = 0.02  # of the tolerance; at a kink the two sums can agree better than either is right
 ROUNDING = 2.0**-50

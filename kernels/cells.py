@@ -9,9 +9,10 @@ from .extension import inlined
 from .fields import Floats, Function, LaneArray, Lanes
 from .panels import SCALE, profile_at
 from .polynomial import LaneTerms, value_at
-from .records import RULE_SIZE, Block, Window
+from .records import Block
 from .ring import row_of, row_terms
 from .simd import call, call_summing, from_row, half_power_of_two, splat, times_power_of_two, total
+from .window_records import RULE_SIZE, Window
 
 
 @inlined

@@ -8,9 +8,10 @@ from .cells import disagreement, lay_cell
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, LaneArray, Lanes
 from .panels import panel_range, panel_row
-from .records import MOST_CUTS, RULE_SIZE, Block, Term, Window
+from .records import MOST_CUTS, Block, Term
 from .rules import weights_at_gauss_nodes
 from .simd import call, from_row, highest_bit, splat, total
+from .window_records import RULE_SIZE, Window
 
 VALUE_ERROR, GRADIENT_ERROR = 1e-12, 1e-10
 

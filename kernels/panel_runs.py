@@ -9,10 +9,11 @@ from .fields import Floats, LaneArray, Lanes
 from .panels import panel_range, panel_row
 from .polynomial import value_at
 from .radau import TERMS
-from .records import Block, Window
+from .records import Block
 from .ring import row_of
 from .rules import largest_group, merge_halves, rule_of
 from .simd import from_index, from_row, splat
+from .window_records import Window
 
 NO_WRAP = -1
 

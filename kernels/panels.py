@@ -2,8 +2,9 @@
 
 from .extension import inlined
 from .fields import WIDTH, Floats, Lanes
-from .records import PANEL_HEADER, Block, Window
+from .records import Block
 from .simd import from_index
+from .window_records import PANEL_HEADER, Window
 
 SCALE = 2  # its place in a panel's header
 

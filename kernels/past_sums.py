@@ -8,10 +8,11 @@ from .fields import Lanes
 from .panel_runs import sum_panels, sum_plain_panels
 from .panels import first_panel_past, panel_range, panel_row
 from .radau import STAGES
-from .records import CELL_BATCH, Block, Window
+from .records import Block
 from .ring import slot_end, slot_holding
 from .simd import from_row, splat, total
 from .slot_runs import sum_slots
+from .window_records import CELL_BATCH, Window
 
 # The shortest runs that repay finding them.
 FEWEST_PANELS = 2

@@ -15,9 +15,10 @@ from .fields import WIDTH, Floats, LaneArray
 from .panels import panel_range, panel_row
 from .past_sums import sum_cells
 from .radau import STAGES
-from .records import Block, Window
+from .records import Block
 from .ring import slot_end
 from .simd import from_index, put, splat, total
+from .window_records import Window
 
 PIVOT, NEWEST, OLDEST, SHIFT = range(4)  # the running moments cover the slots from PIVOT up to NEWEST
 FEWEST_SLOTS = 6  # below which the plain sum is as quick

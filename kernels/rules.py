@@ -7,8 +7,9 @@ against. A tree keeps one rule for each aligned group of 1, 2, 4, ... cells.
 
 from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray, Lanes
-from .records import RULE_SIZE, Block
+from .records import Block
 from .simd import from_row, highest_bit, splat, total
+from .window_records import RULE_SIZE
 
 
 @inlined

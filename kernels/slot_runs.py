@@ -8,10 +8,11 @@ from .cells import call_sum, delayed_values, evaluate_body, frame_size_of
 from .extension import inlined, kernel
 from .fields import WIDTH, Floats, LaneArray, Lanes
 from .panels import SCALE, profile_at
-from .records import CELL_BATCH, PANEL_HEADER, RULE_SIZE, Block, Window
+from .records import Block
 from .ring import slot_end
 from .rules import largest_group, merge_halves, rule_of
 from .simd import from_index, from_row, splat
+from .window_records import CELL_BATCH, PANEL_HEADER, RULE_SIZE, Window
 
 
 @inlined

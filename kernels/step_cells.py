@@ -13,9 +13,10 @@ from .panels import first_panel_past, panel_range, panel_row
 from .past_sums import set_outer_inputs
 from .polynomial import Terms, lane_terms, terms_of
 from .radau import STAGES, TERMS
-from .records import Block, Window
+from .records import Block
 from .rules import largest_group, rule_of
 from .simd import from_row, splat, total
+from .window_records import Window
 
 
 @inlined

@@ -12,9 +12,10 @@ from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray
 from .past_sums import sum_cells
 from .radau import STAGES
-from .records import QUEUE_CELLS, Block, CellQueue, Stretch, Window
+from .records import Block
 from .ring import slot_end, slot_holding
 from .simd import from_row, splat, total
+from .window_records import QUEUE_CELLS, CellQueue, Stretch, Window
 
 FEWEST_SLOTS = 2
 MOST_CELLS = QUEUE_CELLS * 7 // 8  # a fuller queue would be laid afresh too often

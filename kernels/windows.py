@@ -7,11 +7,12 @@ from .panel_runs import lay_panels
 from .past_sums import set_outer_inputs
 from .polynomial import fit_through, stages_of
 from .radau import STAGES
-from .records import Block, Window
+from .records import Block
 from .recurrence import sum_past_by_recurrence
 from .simd import from_row, times_power_of_two, where
 from .step_cells import add_step_cells, lay_step_cells, sum_plain_step
 from .stretches import sum_past_by_stretches
+from .window_records import Window
 
 
 @inlined

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.records import Stretch
+from ..kernels.window_records import Stretch
 from ..language.interpret import Index
 from ..language.operations import Array
 from ..language.panels import Panels

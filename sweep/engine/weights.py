@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.radau import GAUSS_NODES
-from ..kernels.records import MAX_POWER
+from ..kernels.window_records import MAX_POWER
 from ..language import panels
 from ..language.interpret import Curves, Index, Values
 from ..language.nodes import INFINITY
@@ -23,7 +23,7 @@ class WeightTable:
     panels: Array  # rows as `Window.panels` describes
     ranges: Index  # [point, 2]
     gamma_form: Array  # [point, 3]
-    stretches: NDArray[Any]  # of `records.Stretch`
+    stretches: NDArray[Any]  # of `window_records.Stretch`
     stretch_ranges: Index  # [point, 2]
     near: Array  # [point]: the lags that carry any weight
     far: Array

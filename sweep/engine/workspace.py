@@ -6,72 +6,25 @@ from .. import limits
 from ..kernels import records
 from ..kernels.fields import WIDTH
 from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS, STAGES, TERMS, TERMS_FROM_GAUSS
+from ..kernels.window_records import CELL_BATCH, Window
 from ..language.age import OLDEST
 from ..language.interpret import Index
 from ..language.structure import Structure
 from ..native.library import kernel_address, model_functions
 from ..native.records import Packed, aligned_zeros, record_type
 from .setup import Setup
+from .window_workspace import slot_vectors, window_record
 
 FIRST_SLOTS = 64
 INFECTION_FLOOR = 1e-9
 OLDEST_AGES_FLOOR = 1e-2  # that total is a small correction, and needs few digits of its own
 
 
-def _slot_vectors(separable: bool, delayed: int) -> tuple[int, int]:
-    """What a window keeps for each slot and lane: laid nodes, and the recurrence's moments."""
-    return (2 * records.RULE_SIZE, 2) if separable else (records.RULE_SIZE + delayed, 0)
-
-
 def max_slots(setup: Setup) -> int:
     system = setup.system
-    vectors = len(system.tracks) + sum(sum(_slot_vectors(w.is_separable, len(w.delayed))) for w in system.windows)
+    vectors = len(system.tracks) + sum(sum(slot_vectors(w.is_separable, len(w.delayed))) for w in system.windows)
     slot_bytes = 8 * WIDTH * (WIDTH * vectors + 1)
     return 1 << ((limits.RING_BYTES // slot_bytes).bit_length() - 1)
-
-
-def _window_record(setup: Setup, index: int, rows: Index) -> Packed:
-    system, table = setup.system, setup.weights[index]
-    window, functions = system.windows[index], model_functions(system)
-    outer = [system.frame.index(node) for node in system.outer_inputs(index)]
-    ranges, cell = table.ranges[rows], 2 + len(window.profiles)
-    laid_panels = int(np.diff(ranges).max()) * (2 * records.RULE_SIZE if window.is_plain else cell)
-    shared = (ranges == ranges[0]).all()
-    queues = int(np.diff(table.stretch_ranges[rows]).max())
-    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch")
-    return Packed(
-        records.Window,
-        profiles=len(window.profiles),
-        delayed=len(window.delayed),
-        tracks=[system.tracks.index(system.names.index(name)) for name in window.delayed],
-        outer=len(outer),
-        outer_inputs=outer,
-        reads_present=any(outer),
-        adaptive=window.may_be_rough,
-        checks_slots=window.is_separable and not window.is_low_polynomial,
-        rough_until=WIDTH,
-        separable=window.is_separable,
-        plain=window.is_plain,
-        **{name: functions.get(f"{name}{index}", 0) for name in routines},
-        panel_ranges=ranges,
-        panels=table.panels,
-        gamma_form=table.gamma_form[rows],
-        marks=2 * WIDTH * 4,
-        recent=2 * WIDTH * WIDTH,
-        stretch_ranges=table.stretch_ranges[rows],
-        stretches=table.stretches,
-        queue_count=queues,
-        queues=[
-            Packed(records.CellQueue, starts=records.QUEUE_CELLS, cells=records.QUEUE_CELLS * (2 + len(window.delayed)))
-            for _ in range(queues * WIDTH)
-        ],
-        laid_panels=laid_panels * (1 if shared else WIDTH),
-        laid_panels_stride=0 if shared else laid_panels,
-        last_panel_laid=WIDTH,
-        **dict.fromkeys(("whole_panels", "has_cut"), WIDTH * STAGES),
-        cut_cells=WIDTH * STAGES * cell,
-        step_moments=STAGES * TERMS,
-    )
 
 
 def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
@@ -99,7 +52,7 @@ def _system_record(setup: Setup, structure: Structure, rows: Index) -> Packed:
         track_count=len(system.tracks),
         track_variables=system.tracks,
         window_count=len(system.windows),
-        windows=[_window_record(setup, index, rows) for index in range(len(system.windows))],
+        windows=[window_record(setup, index, rows) for index in range(len(system.windows))],
         constant_count=len(system.constants),
         frame_size=len(system.frame),
         forced=system.forced,
@@ -168,9 +121,9 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         overlap_base=2 * taps * STAGES,
         overlap_weights=taps * STAGES * STAGES,
         past_sums=2 * windows * STAGES,
-        cells=(records.CELL_BATCH + 1) * cell,
-        cell_weights=records.CELL_BATCH,
-        cell_values=records.CELL_BATCH + cell,
+        cells=(CELL_BATCH + 1) * cell,
+        cell_weights=CELL_BATCH,
+        cell_values=CELL_BATCH + cell,
         sum_scalars=max(len(program.scalars) for program in system.programs.values()),
         running_sums=STAGES,
         gauss=np.concatenate([GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS]),
@@ -192,9 +145,9 @@ def resize_ring(block: Packed, slots: int) -> None:
         if ring["wrap"] >= 0:
             larger.reshape(-1, len(ring[name]))[:] = ring[name]
         ring[name] = larger
-    windows = system["windows"].view(record_type(records.Window))
+    windows = system["windows"].view(record_type(Window))
     for index, window in enumerate(system.members[0]):
-        laid, moments = _slot_vectors(window["separable"], int(window["delayed"]))
+        laid, moments = slot_vectors(window["separable"], int(window["delayed"]))
         old = window["suffixes"] if ring["wrap"] >= 0 else np.zeros(1)
         window["suffixes"] = np.resize(old, slots * moments * WIDTH * WIDTH)
         window["laid_slots"], window["slots_laid"] = WIDTH * slots * laid, WIDTH  # empty, so they are laid afresh

@@ -1,0 +1,64 @@
+"""Allocates the memory that an integral is summed in."""
+
+import numpy as np
+
+from ..kernels.fields import WIDTH
+from ..kernels.radau import STAGES, TERMS
+from ..kernels.window_records import QUEUE_CELLS, RULE_SIZE, CellQueue, Window
+from ..language.interpret import Index
+from ..native.library import model_functions
+from ..native.records import Packed
+from .setup import Setup
+
+
+def slot_vectors(separable: bool, delayed: int) -> tuple[int, int]:
+    """What a window keeps for each slot and lane: laid nodes, and the recurrence's moments."""
+    return (2 * RULE_SIZE, 2) if separable else (RULE_SIZE + delayed, 0)
+
+
+def window_record(setup: Setup, index: int, rows: Index) -> Packed:
+    system, table = setup.system, setup.weights[index]
+    window, functions = system.windows[index], model_functions(system)
+    outer = [system.frame.index(node) for node in system.outer_inputs(index)]
+    ranges, cell = table.ranges[rows], 2 + len(window.profiles)
+    laid_panels = int(np.diff(ranges).max()) * (2 * RULE_SIZE if window.is_plain else cell)
+    shared = (ranges == ranges[0]).all()
+    queues = int(np.diff(table.stretch_ranges[rows]).max())
+    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch")
+    return Packed(
+        Window,
+        profiles=len(window.profiles),
+        delayed=len(window.delayed),
+        tracks=[system.tracks.index(system.names.index(name)) for name in window.delayed],
+        outer=len(outer),
+        outer_inputs=outer,
+        reads_present=any(outer),
+        adaptive=window.may_be_rough,
+        checks_slots=window.is_separable and not window.is_low_polynomial,
+        rough_until=WIDTH,
+        separable=window.is_separable,
+        plain=window.is_plain,
+        **{name: functions.get(f"{name}{index}", 0) for name in routines},
+        panel_ranges=ranges,
+        panels=table.panels,
+        gamma_form=table.gamma_form[rows],
+        marks=2 * WIDTH * 4,
+        recent=2 * WIDTH * WIDTH,
+        stretch_ranges=table.stretch_ranges[rows],
+        stretches=table.stretches,
+        queue_count=queues,
+        queues=[
+            Packed(
+                CellQueue,
+                starts=QUEUE_CELLS,
+                cells=QUEUE_CELLS * (2 + len(window.delayed)),
+            )
+            for _ in range(queues * WIDTH)
+        ],
+        laid_panels=laid_panels * (1 if shared else WIDTH),
+        laid_panels_stride=0 if shared else laid_panels,
+        last_panel_laid=WIDTH,
+        **dict.fromkeys(("whole_panels", "has_cut"), WIDTH * STAGES),
+        cut_cells=WIDTH * STAGES * cell,
+        step_moments=STAGES * TERMS,
+    )
