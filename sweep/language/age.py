@@ -25,6 +25,7 @@ class Renewal:
         assert equations.age is not None
         self.origin = equations.origin
         self.state, self.removal, self.start = equations.age.state, equations.age.removal, equations.age.start
+        self._hazards: dict[Node, Node] = {}
         self.age_limits: list[Node] = []  # the grid must reach these
         self.weights: list[Node] = []  # how much each integral counts a small density, by age
         self.births = self.lower(equations.age.boundary)
@@ -43,8 +44,10 @@ class Renewal:
         self.oldest_start = integral(self.start, LAG, OLDEST_AGE, apply("max", OLDEST_AGE, START_EXTENT))
 
     def hazard(self, age: Node) -> Node:
-        """The removal rate, summed from age 0."""
-        return integral(self.removal, LAG, ZERO, age) if LAG in self.removal.leaves else self.removal * age
+        """The removal rate, summed from age 0. One node for each age, so an integral used twice is summed once."""
+        if LAG not in self.removal.leaves:
+            return self.removal * age
+        return self._hazards.setdefault(age, integral(self.removal, LAG, ZERO, age))
 
     def survival(self, age: Node) -> Node:
         return apply("exp", -self.hazard(age))
