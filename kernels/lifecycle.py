@@ -52,6 +52,10 @@ def _forget_past_sums(block: Block, lane: int) -> None:
     for index in range(block.system.window_count):
         window = block.system.windows[index]
         window.slots_laid[lane] = 0
+        if window.has_lattices:
+            lattice = window.lattices[lane]
+            lattice.spacing = lattice.intervals_in_slot = lattice.share_by_cells = 0.0
+            lattice.next_review = lattice.tried_nodes = lattice.lost_nodes = 0
         for rank in range(window.queue_count):
             window.queues[rank * WIDTH + lane].next_slot = 0
         for view in range(2):

@@ -1,9 +1,11 @@
-"""Constants of the five-stage Radau IIA collocation method, and of Gauss quadrature.
+"""Constants of the five-stage Radau IIA collocation method, of Gauss quadrature, and of lattices.
 
 A step from t to t + H is a quintic in u = (time - t - H)/H, so u runs from -1 to 0. It passes
 through the old state, and meets the equations at five nodes. `rise[i]` is its value at node i less
 the old state. See Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.5.
 """
+
+import math
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -42,3 +44,8 @@ _legendre = legendre.Legendre.basis(WIDTH - 1)
 _lobatto = np.concatenate([[-1.0], np.sort(_legendre.deriv().roots().real), [1.0]])
 LOBATTO_NODES = np.clip(_lobatto, -1 + 1e-13, 1 - 1e-13)
 LOBATTO_WEIGHTS = 2 / (WIDTH * (WIDTH - 1) * _legendre(_lobatto) ** 2)
+
+_stencil = np.arange(WIDTH) - 3.5  # in spacings from the middle of its interval
+_difference = [(-1) ** k * math.comb(WIDTH, k) for k in range(WIDTH)]  # the eighth; its ninth factor is 1
+LATTICE_TABLES = np.vstack([_lagrange(_stencil), _stencil, _difference, _lagrange(_stencil).T])
+PLACES_ROW, DIFFERENCE_ROW, TERMS_ROW = range(WIDTH, WIDTH + 3)

@@ -301,6 +301,7 @@ class Block(Record):
     running_sums: LaneArray
     gauss: LaneArray  # nodes, then weights; then the same for Lobatto's rule
     weights_from_moments: LaneArray  # [power], at the Gauss nodes
+    lattice_tables: LaneArray  # a stencil's polynomials by power, its places, its difference, its polynomials by node
     newton_matrix: LaneArray  # [variable, variable, stage, stage]
     coupled: Ints  # [variable, variable]: whether that square of the matrix is in use
     newton_residual: LaneArray

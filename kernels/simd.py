@@ -205,6 +205,12 @@ def from_index(builder: Any, base: Any, index: Any) -> Any:
     return builder.gep(base, [index], inbounds=True)
 
 
+@_instruction(lane_array_type, floats_type)
+def as_rows(builder: Any, base: Any) -> Any:
+    """The same numbers, read eight at a time. They need not be aligned."""
+    return base
+
+
 def _call(builder: Any, function: Any, args: tuple[Any, ...]) -> None:
     kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])
     builder.call(builder.bitcast(function, kind.as_pointer()), args)

@@ -3,6 +3,7 @@
 from .adaptive_sums import check_newest_slot, sum_past_adaptively
 from .extension import inlined, kernel
 from .fields import WIDTH, LaneArray
+from .lattice_sums import sum_past_by_lattice
 from .panel_runs import lay_panels
 from .past_sums import set_outer_inputs
 from .polynomial import fit_through, stages_of
@@ -34,7 +35,9 @@ def _sum_settled_past(block: Block, window: Window, lane: int, view: int, sums: 
             set_outer_inputs(block, window, lane, view, stage)
             now = block.frames[stage * block.system.frame_size, lane]
             sums[stage, lane] = sum_past_adaptively(block, window, lane, view, now)
-    elif not sum_past_by_recurrence(block, window, lane, view, sums):
+    elif not (
+        sum_past_by_recurrence(block, window, lane, view, sums) or sum_past_by_lattice(block, window, lane, sums)
+    ):
         sum_past_by_stretches(block, window, lane, view, sums)
 
 

@@ -4,11 +4,22 @@ import numpy as np
 
 from ..kernels.fields import WIDTH
 from ..kernels.radau import STAGES, TERMS
-from ..kernels.window_records import QUEUE_CELLS, RULE_SIZE, CellQueue, Window
+from ..kernels.window_records import (
+    LATTICE_CELL_SIZE,
+    LATTICE_NODES,
+    LATTICE_SPANS,
+    QUEUE_CELLS,
+    RULE_SIZE,
+    CellQueue,
+    Lattice,
+    Window,
+)
 from ..language.interpret import Index
 from ..native.library import model_functions
 from ..native.records import Packed
 from .setup import Setup
+
+ROUTINES = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch", "over_lattice", "over_lattice_cells")
 
 
 def slot_vectors(separable: bool, delayed: int) -> tuple[int, int]:
@@ -16,15 +27,28 @@ def slot_vectors(separable: bool, delayed: int) -> tuple[int, int]:
     return (2 * RULE_SIZE, 2) if separable else (RULE_SIZE + delayed, 0)
 
 
+def _lattice_record(profiles: int, panels: int) -> Packed:
+    return Packed(
+        Lattice,
+        **dict.fromkeys(("span_kinds", "span_states", "edges"), LATTICE_SPANS),
+        **dict.fromkeys(("runs", "shares", "cell_starts"), 2 * LATTICE_SPANS),
+        frames=(1 + profiles) * LATTICE_SPANS,
+        scratch=2 * WIDTH,
+        cells=profiles * LATTICE_CELL_SIZE * (2 * LATTICE_SPANS + panels),
+        past_terms=profiles * WIDTH * LATTICE_NODES,
+        **dict.fromkeys(("past", "smooth_since", "sums"), LATTICE_NODES),
+    )
+
+
 def window_record(setup: Setup, index: int, rows: Index) -> Packed:
     system, table = setup.system, setup.weights[index]
     window, functions = system.windows[index], model_functions(system)
     outer = [system.frame.index(node) for node in system.outer_inputs(index)]
     ranges, cell = table.ranges[rows], 2 + len(window.profiles)
-    laid_panels = int(np.diff(ranges).max()) * (2 * RULE_SIZE if window.is_plain else cell)
+    panels = int(np.diff(ranges).max())
+    laid_panels = panels * (2 * RULE_SIZE if window.is_plain else cell)
     shared = (ranges == ranges[0]).all()
     queues = int(np.diff(table.stretch_ranges[rows]).max())
-    routines = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch")
     return Packed(
         Window,
         profiles=len(window.profiles),
@@ -38,7 +62,7 @@ def window_record(setup: Setup, index: int, rows: Index) -> Packed:
         rough_until=WIDTH,
         separable=window.is_separable,
         plain=window.is_plain,
-        **{name: functions.get(f"{name}{index}", 0) for name in routines},
+        **{name: functions.get(f"{name}{index}", 0) for name in ROUTINES},
         panel_ranges=ranges,
         panels=table.panels,
         gamma_form=table.gamma_form[rows],
@@ -55,6 +79,8 @@ def window_record(setup: Setup, index: int, rows: Index) -> Packed:
             )
             for _ in range(queues * WIDTH)
         ],
+        has_lattices=window.suits_lattice,
+        lattices=[_lattice_record(len(window.profiles), panels) for _ in range(WIDTH * window.suits_lattice)],
         laid_panels=laid_panels * (1 if shared else WIDTH),
         laid_panels_stride=0 if shared else laid_panels,
         last_panel_laid=WIDTH,

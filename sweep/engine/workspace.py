@@ -5,7 +5,16 @@ import numpy as np
 from .. import limits
 from ..kernels import records
 from ..kernels.fields import WIDTH
-from ..kernels.radau import GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS, STAGES, TERMS, TERMS_FROM_GAUSS
+from ..kernels.radau import (
+    GAUSS_NODES,
+    GAUSS_WEIGHTS,
+    LATTICE_TABLES,
+    LOBATTO_NODES,
+    LOBATTO_WEIGHTS,
+    STAGES,
+    TERMS,
+    TERMS_FROM_GAUSS,
+)
 from ..kernels.window_records import CELL_BATCH, Window
 from ..language.age import OLDEST
 from ..language.interpret import Index
@@ -128,6 +137,7 @@ def block_record(setup: Setup, structure: Structure, rows: Index, batch: Packed)
         running_sums=STAGES,
         gauss=np.concatenate([GAUSS_NODES, GAUSS_WEIGHTS, LOBATTO_NODES, LOBATTO_WEIGHTS]),
         weights_from_moments=TERMS_FROM_GAUSS,
+        lattice_tables=LATTICE_TABLES,
         newton_matrix=(STAGES * size) ** 2,
         coupled=size * size,
     )

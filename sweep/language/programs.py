@@ -5,20 +5,27 @@ from dataclasses import dataclass
 
 from ..kernels.fields import WIDTH
 from ..kernels.radau import STAGES, TERMS
+from ..kernels.window_records import SUMS_TOGETHER
 from .nodes import LAG, Node, make, substitute
 from .windows import Window
 
 
 @dataclass(frozen=True)
 class Program:
-    """One function to compile. Its outputs hold only `inputs`, `scalars` and the system's constants.
+    """One function to compile. Its outputs hold only the nodes named here and the system's constants.
 
-    Scalars are the same in every frame. A program that has any adds each output up over the frames.
+    Scalars are the same in every frame. A program may read a stream of numbers instead, a vector of them for each
+    frame: each node of `stream` starts one number after the last. With either, each output is added up over the frames.
     """
 
     inputs: tuple[Node, ...]
     outputs: tuple[Node, ...]
     scalars: tuple[Node, ...] = ()
+    stream: tuple[Node, ...] = ()
+
+    @property
+    def is_sum(self) -> bool:
+        return bool(self.scalars or self.stream)
 
 
 def _inputs(name: str, count: int) -> tuple[Node, ...]:
@@ -62,11 +69,29 @@ def _over_stretch(window: Window, body: Node) -> Program:
     return Program((profile, _WEIGHT, *window.delayed_inputs), terms, factors)
 
 
+def _over_lattice(window: Window, body: Node) -> Program:
+    """Each frame is a vector of nodes, and the stream is the past. It already holds a separable body."""
+    pasts = _inputs("past", SUMS_TOGETHER)
+    values = pasts if window.is_separable else [substitute(body, {window.delayed_inputs[0]: past}) for past in pasts]
+    return Program((_WEIGHT, *window.lag_inputs[1:]), tuple(_WEIGHT * value for value in values), stream=pasts)
+
+
+def _over_lattice_cells(window: Window, body: Node) -> Program:
+    """Each frame is a cell, and the scalars give the past as one polynomial for each sum."""
+    terms = _inputs("term", WIDTH * SUMS_TOGETHER)
+    values = (substitute(body, {window.delayed_inputs[0]: past}) for past in _polynomials(_NODE_TIME, terms, WIDTH))
+    return Program((_NODE_TIME, window.lag_inputs[1], _WEIGHT), tuple(_WEIGHT * value for value in values), terms)
+
+
 def summing_programs(window: Window, body: Node, outer: Sequence[Node]) -> dict[str, Program]:
     """Those that this window needs, by their fields in the kernels' record of it."""
     programs = {}
     if not window.is_plain:
         programs["over_panels"] = _over_panels(window, body, outer)
+    if window.suits_lattice:
+        programs["over_lattice"] = _over_lattice(window, body)
+    if window.suits_lattice and window.profiles:
+        programs["over_lattice_cells"] = _over_lattice_cells(window, body)
     if window.may_be_rough:
         return programs
     if not window.is_separable:

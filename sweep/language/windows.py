@@ -63,6 +63,11 @@ class Window:
         return len(self.profiles) == 1 and self._reads_only(*self.delayed_inputs, self.lag_inputs[1])
 
     @property
+    def suits_lattice(self) -> bool:
+        """Whether its sum needs one number for each past time, and at most one profile."""
+        return self.is_separable or (self.has_one_profile and len(self.delayed) == 1 and not self.may_be_rough)
+
+    @property
     def is_plain(self) -> bool:
         return (self.body,) == self.delayed_inputs
 

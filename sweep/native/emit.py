@@ -22,6 +22,7 @@ _LIBRARY = ("exp", "expm1", "log", "log1p", "sin", "cos", "tanh", "pow")
 _LARGEST_UNROLLED_POWER = 8
 _SHORT_SUM = 100  # operations and inputs
 _TOGETHER = 4
+_REGISTERS = 32
 
 
 def _splat(value: float) -> ir.Constant:
@@ -108,17 +109,21 @@ class _Function:
 
     def __init__(self, module: ir.Module, name: str, program: Program, constants: Sequence[Node]) -> None:
         pointer, self.program = VECTOR.as_pointer(), program
-        arguments = [pointer, pointer, pointer, INT64, *([DOUBLE.as_pointer()] if program.scalars else [])]
+        arguments = [pointer, pointer, pointer, INT64, *([DOUBLE.as_pointer()] if program.is_sum else [])]
         self.function = ir.Function(module, ir.FunctionType(ir.VoidType(), arguments), name)
         self.function.attributes.add("nounwind")
         frames, constant_rows, self.outputs, self.count = self.function.args[:4]
         for argument in self.function.args:
-            if argument is not self.count:
+            # With noalias, scalars are loaded before the loop. Too many would be spilled, on every call.
+            if argument is not self.count and len(program.scalars) < _REGISTERS:
                 argument.add_attribute("noalias")
         self.builder = ir.IRBuilder(self.function.append_basic_block())
         self.emitter = _Emitter(module, self.builder)
         self.places = {node: (constant_rows, 0, index) for index, node in enumerate(constants)}
         self.places |= {node: (frames, len(program.inputs), index) for index, node in enumerate(program.inputs)}
+        for index, node in enumerate(program.stream):
+            start = self.builder.gep(self.function.args[4], [INT64(index)], inbounds=True)
+            self.places[node] = (self.builder.bitcast(start, pointer), 1, 0)
         self.nodes = list(walk(program.outputs, self.places.__contains__))
 
     def row(self, frame: Any, base: Any, stride: int, index: int) -> Any:
@@ -143,8 +148,8 @@ class _Function:
         for frame, known in zip(frames, values, strict=True):
             for index, node in enumerate(program.outputs):
                 value = known[node]
-                place = self.row(frame, self.outputs, 0 if program.scalars else len(program.outputs), index)
-                if program.scalars:
+                place = self.row(frame, self.outputs, 0 if program.is_sum else len(program.outputs), index)
+                if program.is_sum:
                     value = builder.fadd(builder.load(place, align=8), value, flags=("contract",))
                 builder.store(value, place, align=8)
 
@@ -182,7 +187,7 @@ class _Function:
 
 
 def emit(programs: Mapping[str, Program], constants: Sequence[Node]) -> str:
-    """One `void name(frames, constants, outputs, frame_count)` for each program; any scalars come last."""
+    """One `void name(frames, constants, outputs, frame_count)` for each program; any scalars or stream come last."""
     module = ir.Module("model")
     for name, program in programs.items():
         _Function(module, name, program, constants).write()
