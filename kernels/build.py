@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 from llvmlite import binding
 from numba import types
-from numba.core import codegen
+from numba.core import codegen, dispatcher
 
 from .extension import RecordType
 from .records import Block
@@ -39,9 +39,20 @@ class _Unfinished(codegen.JITCodeLibrary):
         return 0
 
 
+def _compile_once_for_all_constants() -> None:
+    """numba compiles a function afresh for each constant argument. LLVM folds constants as well, and far faster."""
+    template = dispatcher.Dispatcher.get_call_template
+
+    def get_call_template(self: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        return template(self, tuple(map(types.unliteral, args)), keywords)
+
+    dispatcher.Dispatcher.get_call_template = get_call_template
+
+
 def bitcode(name: str) -> bytes:
     codegen.JITCPUCodegen._library_class = _Unfinished
     codegen.JITCPUCodegen.set_env = lambda *args: None  # there is no running code to give an environment
+    _compile_once_for_all_constants()
     module_name, integers = ENTRIES[name]
     function = getattr(importlib.import_module(f".{module_name}", __package__), name)
     signature = (RecordType(Block), *[types.int64] * integers)
