@@ -16,7 +16,7 @@ from ..kernels.window_records import (
 )
 from ..language.interpret import Index
 from ..native.library import model_functions
-from ..native.records import Packed
+from ..native.records import Packed, spare_zeros
 from .setup import Setup
 
 ROUTINES = ("body", "body_gradient", "over_panels", "over_slots", "over_stretch", "over_lattice", "over_lattice_cells")
@@ -31,12 +31,15 @@ def _lattice_record(profiles: int, panels: int) -> Packed:
     return Packed(
         Lattice,
         **dict.fromkeys(("span_kinds", "span_states", "edges"), LATTICE_SPANS),
-        **dict.fromkeys(("runs", "shares", "cell_starts"), 2 * LATTICE_SPANS),
-        frames=(1 + profiles) * LATTICE_SPANS,
+        **dict.fromkeys(("runs", "cell_starts"), 2 * LATTICE_SPANS),
+        shares=spare_zeros(2 * LATTICE_SPANS * WIDTH),
+        frames=spare_zeros((1 + profiles) * LATTICE_SPANS * WIDTH),
         scratch=2 * WIDTH,
-        cells=profiles * LATTICE_CELL_SIZE * (2 * LATTICE_SPANS + panels),
-        past_terms=profiles * WIDTH * LATTICE_NODES,
-        **dict.fromkeys(("past", "smooth_since", "sums"), LATTICE_NODES),
+        cells=spare_zeros(profiles * LATTICE_CELL_SIZE * (2 * LATTICE_SPANS + panels) * WIDTH),
+        past=spare_zeros(LATTICE_NODES),
+        past_terms=spare_zeros(profiles * LATTICE_NODES * WIDTH),
+        smooth_since=spare_zeros(LATTICE_NODES, np.int64),
+        sums=spare_zeros(LATTICE_NODES),
     )
 
 

@@ -1,5 +1,6 @@
 """Builds the kernels' records from Python."""
 
+import mmap
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -24,6 +25,12 @@ def aligned_zeros(count: int, dtype: Any) -> NDArray[Any]:
     raw = np.zeros(size + _CACHE_LINE, np.uint8)
     offset = -raw.ctypes.data % _CACHE_LINE
     return raw[offset : offset + size].view(dtype)
+
+
+def spare_zeros(count: int, dtype: Any = np.float64) -> NDArray[Any]:
+    """For room that is seldom filled: a page costs neither time nor memory until it is written."""
+    pages = mmap.mmap(-1, max(count, 1) * np.dtype(dtype).itemsize, access=mmap.ACCESS_COPY)
+    return np.frombuffer(pages, dtype)
 
 
 class Packed:
