@@ -46,7 +46,7 @@ def _compile_once_for_all_constants() -> None:
     def get_call_template(self: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
         return template(self, tuple(map(types.unliteral, args)), keywords)
 
-    dispatcher.Dispatcher.get_call_template = get_call_template
+    dispatcher.Dispatcher.get_call_template = get_call_template  # type: ignore[assignment]
 
 
 def bitcode(name: str) -> bytes:

@@ -7,7 +7,7 @@ from .cells import call_sum, lay_cell, past_terms
 from .extension import inlined, kernel
 from .fields import Floats, LaneArray, Lanes
 from .panels import panel_range, panel_row
-from .polynomial import value_at
+from .polynomial import LaneTerms, value_at
 from .radau import TERMS
 from .records import Block
 from .ring import row_of
@@ -16,6 +16,7 @@ from .simd import from_index, from_row, splat
 from .window_records import Window
 
 NO_WRAP = -1
+SHORTEST_SLOT = 1e-30  # a shorter one is read near its end, so that powers of its length stay in range
 
 
 @inlined
@@ -61,13 +62,21 @@ def past_scalars(block: Block, window: Window, delayed: int) -> Floats:
 
 
 @inlined
+def set_past_terms(block: Block, window: Window, delayed: int, terms: LaneTerms, inverse_length: float) -> None:
+    """A step's polynomial, as one in the time since the step's end."""
+    c, scale = past_scalars(block, window, delayed), min(inverse_length, 1.0 / SHORTEST_SLOT)
+    square = scale * scale
+    c[0], c[1], c[2] = terms[0], terms[1] * scale, terms[2] * square
+    c[3], c[4], c[5] = terms[3] * (square * scale), terms[4] * (square * square), terms[5] * (square * square * scale)
+
+
+@inlined
 def set_past_slot(block: Block, window: Window, lane: int, view: int, slot: int, slot_near: float) -> None:
     """Point `Window.over_panels` at one slot. `slot_near` is the lag of its end."""
     inverse = block.ring.rows[row_of(block, lane, slot, 0), 1]
-    block.sum_scalars[0], block.sum_scalars[1] = -inverse, slot_near * inverse
+    block.sum_scalars[1] = slot_near
     for delayed in range(window.delayed):
-        c = past_scalars(block, window, delayed)
-        c[0], c[1], c[2], c[3], c[4], c[5] = past_terms(block, lane, view, slot, window.tracks[delayed])
+        set_past_terms(block, window, delayed, past_terms(block, lane, view, slot, window.tracks[delayed]), inverse)
 
 
 @inlined

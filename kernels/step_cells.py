@@ -8,7 +8,7 @@ from .adaptive_sums import sum_lags_adaptively
 from .cells import call_sum, scaled_terms
 from .extension import inlined, kernel
 from .fields import LaneArray, Lanes
-from .panel_runs import NO_WRAP, laid_panels, laid_size, lay_with_weights, past_scalars
+from .panel_runs import NO_WRAP, laid_panels, laid_size, lay_with_weights, set_past_terms
 from .panels import first_panel_past, panel_range, panel_row
 from .past_sums import set_outer_inputs
 from .polynomial import Terms, lane_terms, terms_of
@@ -78,13 +78,12 @@ def sum_plain_step(block: Block, window: Window, stage: int) -> Lanes:
 @inlined
 def _set_trial_terms(block: Block, window: Window, lane: int, view: int) -> None:
     system = block.system
-    block.sum_scalars[0] = -1.0 / block.step[lane]
     for delayed in range(window.delayed):
-        variable, c = system.track_variables[window.tracks[delayed]], past_scalars(block, window, delayed)
+        variable = system.track_variables[window.tracks[delayed]]
         terms = lane_terms(block.trial_terms, variable, lane)
         if view and system.variables[variable].infection:
             terms = scaled_terms(terms, -block.shift[lane])
-        c[0], c[1], c[2], c[3], c[4], c[5] = terms
+        set_past_terms(block, window, delayed, terms, 1.0 / block.step[lane])
 
 
 @inlined
@@ -92,7 +91,7 @@ def _set_stage(block: Block, window: Window, lane: int, view: int, stage: int) -
     """Returns the stage's time."""
     set_outer_inputs(block, window, lane, view, stage)
     now = block.frames[stage * block.system.frame_size, lane]
-    block.sum_scalars[1] = (block.t_new[lane] - now) * block.sum_scalars[0]
+    block.sum_scalars[1] = now - block.t_new[lane]
     return now
 
 

@@ -46,9 +46,12 @@ def _polynomials(x: Node, coefficients: Sequence[Node], length: int) -> list[Nod
 
 
 def _over_panels(window: Window, body: Node, outer: Sequence[Node]) -> Program:
-    """Each frame is a panel, and the scalars give the past as one polynomial for each delayed state."""
+    """Each frame is a panel, and the scalars give the past as one polynomial for each delayed state.
+
+    Its variable is time, not scaled to the step, because multiplications are what limit this loop.
+    """
     terms = _inputs("term", TERMS * len(window.delayed))
-    past = _polynomials(LAG * _SCALE + _OFFSET, terms, TERMS)
+    past = _polynomials(_OFFSET - LAG, terms, TERMS)
     body = substitute(body, dict(zip(window.delayed_inputs, past, strict=True)))
     return Program((*window.lag_inputs, _WEIGHT), (_WEIGHT * body,), (_SCALE, _OFFSET, *outer, *terms))
 

@@ -195,3 +195,12 @@ def test_a_short_event_in_past_time_is_not_missed(integral, exact):
 def test_a_kink_in_a_step_already_taken():
     probe = model({"I": "integral(max(1 - x(t - s), 0), s, 30, 50)", "x": "0.1"}, {"I": 0, "x": 0})
     assert_allclose(sweep.run(probe, t_end=200).I_final, 20 * (40 + 5), rtol=1e-6)
+
+
+def test_a_saturated_sum_is_right_in_any_unit_of_time():
+    mean = "integral((2 + sin(9*s/u))*I(t - s)/(1 + I(t - s)), s, 0, h*u)/integral(2 + sin(9*s/u), s, 0, h*u)"
+    probe = model({"I": f"(3*{mean} - I)/u"}, {"I": "0.1*exp(t/u)"}, {"u": 1, "h": 5})
+    for h in (5, 1e-100):
+        finals = [sweep.run(probe, params={"u": u, "h": h}, t_end=4 * u).I_final for u in (1, 1e-9, 1e9)]
+        assert np.isfinite(finals).all()
+        assert_allclose(finals, finals[0], rtol=1e-6)
