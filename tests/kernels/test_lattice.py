@@ -8,10 +8,10 @@ from helpers import model
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
-from sweep.engine import integration
+from sweep.engine import integration, workspace
 from sweep.engine.setup import Setup
+from sweep.engine.window_workspace import window_record
 from sweep.kernels.window_records import Lattice
-from sweep.language.windows import Window
 from sweep.native.records import record_type
 from sweep.study.study import make_study
 
@@ -27,22 +27,27 @@ KERNELS = {
 }
 
 
-def solve(source, t_end, max_step=np.inf, request=None, **keywords):
+def solve(source, t_end, max_step=np.inf, request=None, lattices=True, **keywords):
     """The final state, and the most terms that any one integral summed on a lattice."""
     settings = make_study(source, **keywords).settings
     setup = Setup(settings.system, settings.values({}, 1), TOLERANCE, t_end)
     setup.max_step[:] = np.minimum(setup.max_step, max_step)
-    with mock.patch.object(integration, "_drive", wraps=integration._drive) as drive:
+    windows = []
+
+    def switched_record(*arguments):
+        windows.append(window_record(*arguments))
+        windows[-1]["has_lattices"] &= lattices
+        return windows[-1]
+
+    with mock.patch.object(workspace, "window_record", switched_record):
         run = integration.integrate(setup, TOLERANCE, integration.Request(1e-6, t_end, classify=False, **request or {}))
-    (windows,) = drive.call_args.args[1]["system"].members
     assert run.points["t_final"][0] == t_end
     return run.final[0], max(window["lattices"].view(record_type(Lattice))["terms"].sum() for window in windows)
 
 
 def assert_equals_cells(source, t_end, **keywords):
     final, terms = solve(source, t_end, **keywords)
-    with mock.patch.object(Window, "suits_lattice", False):
-        by_cells, none = solve(source, t_end, **keywords)
+    by_cells, none = solve(source, t_end, lattices=False, **keywords)
     assert terms > none == 0
     assert_allclose(final, by_cells, rtol=TOLERANCE, atol=1e-100)
     return terms
