@@ -100,9 +100,14 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
         phase_matters = (a["loops"] > 0) & (request.t_end < math.inf)
         final = np.where(swinging, np.maximum(cycle, np.where(phase_matters, final, 0.0)), final)
         outcome = np.where(swinging, cycle, outcome)
+    # Two runs that parted on the way, as in a chaotic start, may have found the same one of several cycles by chance.
+    last_true = np.where(solved[:, None], run.departure, run.final)
+    astray = _gap(last_true, check.final, np.maximum(floor, GONE * run.peak))[:, shown].max(axis=1)
+    astray = np.where(astray > SAME_APPROACH, astray, 0.0)
+    waited = swinging & ~solved & (a["loops"] > 0) & (b["classification"] != Classification.OSCILLATING)
+    if request.t_end == math.inf:
+        final, outcome = (np.where(waited, np.maximum(gap, astray), gap) for gap in (final, outcome))
     if solved.any():
-        astray = _gap(run.departure, check.final, np.maximum(floor, GONE * run.peak))[:, shown].max(axis=1)
-        astray = np.where(astray > SAME_APPROACH, astray, 0.0)
         other = np.where(np.isfinite(b["period"]), cycle, astray)  # a coarser run has its own cycle to compare
         other = np.where(np.isfinite(b["period"]) & (cycle < DIFFERENT_OUTCOME), 0.0, other)
         final, outcome = np.where(solved, other, final), np.where(solved, other, outcome)
@@ -144,6 +149,7 @@ def _attempt(
     if earlier is not None:
         checked = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
         checked |= np.isfinite(points["t_departure"] + earlier.points["period"])
+        checked |= np.isfinite(points["period"] + earlier.points["period"]) & (request.t_end == math.inf)
     coarse = CHECK_RATIO * tolerance
     if system.is_tabulated and not checked.all():
         setup = Setup(system, values, float(coarse.min()), request.t_end)
@@ -181,8 +187,8 @@ def _solve(system: System, values: Values, request: Request) -> Solution:
         wanted[rows] = _next_levels(run, new_error, levels, last_level, request)
         # After a chaotic approach to the same cycle, no tolerance makes the extremes on the way agree.
         hopeless = (
-            np.isfinite(run.points["t_departure"])
-            & (new_outcome == 0)
+            (np.isfinite(run.points["t_departure"]) | (np.isfinite(run.points["period"]) & (request.t_end == math.inf)))
+            & (new_outcome < DIFFERENT_OUTCOME)
             & (new_error > np.maximum(0.1 * error[rows], DIFFERENT_OUTCOME))
         )
         wanted[rows[hopeless]] = 0

@@ -84,3 +84,11 @@ def test_a_slowly_attracting_cycle_is_not_taken_as_solved_too_soon():
     params = {"R0": 1.8487035074182314, "h": 100.68665344070887}
     result, fine = (sweep.run("sirs-immunity", params=params, rtol=rtol) for rtol in (1e-6, 1e-10))
     assert_allclose([result.I_tail_min, result.I_tail_max], [fine.I_tail_min, fine.I_tail_max], rtol=5e-6)
+
+
+@pytest.mark.parametrize("rtol", [2e-6, 1e-6, 5e-7, 1e-7])
+def test_two_runs_that_parted_do_not_settle_which_cycle_is_reached(rtol):
+    """Cycles of 1 and 16 years coexist. Every run finer than 1e-8 a step takes one path, which reaches the first."""
+    result = sweep.run("seir-seasonal", params={"beta": 500, "amplitude": 0.16}, rtol=rtol)
+    assert result.period == 1
+    assert result.I_tail_max == pytest.approx(4.3993005e-4, rel=1e-5)
