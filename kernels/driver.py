@@ -63,13 +63,14 @@ def _after_step(work: Workspace, moved: Mask, live: Mask) -> None:
 
 
 @inlined
-def _lanes_to_step(schedule: Schedule, clock: Clock, step: Step) -> Mask:
-    """Each solver costs the same for one lane as for all, so the lanes that want the less popular one wait."""
+def _lanes_to_step(system: System, schedule: Schedule, clock: Clock, step: Step) -> Mask:
+    """Newton's method costs the same for one lane as for all, so where it is dear, lanes wait for it together."""
     live = schedule.live > 0.0
     implicit = live & uses_newton(clock, step)
     if not some(implicit):
         return live
-    return implicit if 2.0 * total(where(implicit, 1.0, 0.0)) > total(schedule.live) else live & ~implicit
+    enough = min(0.5 * total(schedule.live), system.newton_cost)
+    return live if total(where(implicit, 1.0, 0.0)) >= enough else live & ~implicit
 
 
 @kernel
@@ -100,7 +101,7 @@ def _after_events(work: Workspace, accepted: Mask, probed: Mask) -> Mask:
 def _step(work: Workspace) -> None:
     system, schedule, clock, step = work.system, work.schedule, work.clock, work.step
     history, evidence = work.history, work.evidence
-    live = _lanes_to_step(schedule, clock, step)
+    live = _lanes_to_step(system, schedule, clock, step)
     error = attempt(system, clock, step, history, work.integrals, live)
     schedule.attempts += 1
     schedule.useful_lanes += total(where(live, 1.0, 0.0))

@@ -25,9 +25,26 @@ def stages_of(array: LaneArray, first: int, stride: int) -> Stages:
 
 
 @inlined
+def set_stages(array: LaneArray, first: int, stride: int, values: Stages) -> None:
+    for stage in range(STAGES):
+        array[first + stage * stride] = values[stage]
+
+
+@inlined
 def combine(table: np.ndarray, row: int, values: Stages) -> Lanes:
     early = values[0] * table[row, 0] + values[1] * table[row, 1] + values[2] * table[row, 2]
     return early + values[3] * table[row, 3] + values[4] * table[row, 4]
+
+
+@inlined
+def transform(table: np.ndarray, values: Stages) -> Stages:
+    return (
+        combine(table, 0, values),
+        combine(table, 1, values),
+        combine(table, 2, values),
+        combine(table, 3, values),
+        combine(table, 4, values),
+    )
 
 
 @inlined

@@ -1,6 +1,7 @@
 """The records of `step`. Flags held in `Lanes` are 0 or 1."""
 
 from ..compiler.fields import Floats, Ints, LaneArray, Lanes, Record
+from .newton import Newton
 
 MAX_EXTRAPOLATION = 3.0  # in lengths of the last step
 NEARBY = 2.0  # in `Clock.probing`: the state has not jumped far
@@ -23,17 +24,6 @@ class Clock(Record):
     next_pulse: Floats  # [lane]
     next_switch: Lanes  # where the last attempt crossed one
     next_section: Floats  # [lane]: the end of a forcing period, or of a window for measuring growth
-
-
-class Newton(Record):
-    """Newton's method on the stages."""
-
-    size: int
-    rise: LaneArray  # [variable, stage]: the unknowns
-    residual: LaneArray
-    unnudged_rates: LaneArray
-    matrix: LaneArray  # [variable, variable, stage, stage]
-    coupled: Ints  # [variable, variable]: whether that square of the matrix is in use
 
 
 class Step(Record):

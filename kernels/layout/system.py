@@ -38,6 +38,14 @@ class DelayedTerm(Record):
     varies: int  # its lag changes with t
 
 
+class Coupling(Record):
+    """A rate, and an entry of the frame that it depends on."""
+
+    frozen = True
+    variable: int
+    place: int
+
+
 class System(Record):
     """A compiled model, and the parameters of the point in each lane."""
 
@@ -50,6 +58,8 @@ class System(Record):
     delay_count: int
     delays: Records[DelayedTerm]
     integral_count: int
+    coupling_count: int
+    couplings: Records[Coupling]
     forcing_count: int
     forcings_read_past: int
     may_tilt: int
@@ -63,13 +73,13 @@ class System(Record):
     forced: int  # the core depends on t other than through switches that end
     reads_time: int  # some variable does
     exhaustible: int  # some variable is
-    newton_cost: float  # of a step by Newton's method, in steps by iteration
+    newton_cost: float  # of a step by Newton's method, in steps that are limited by iteration
     rates: Function
     forcings: Function
     stage_lags: Function  # [delayed term]
     pulses: Function  # [kind, variable]: the values just after
     guards: Function  # [switch, GUARD_SIZE]
-    jacobian: Function  # [variable, frame entry]
+    slopes: Function  # [coupling]
     contents: Function  # [variable], from a frame and then each integral's mean lag: see `lowering.totals`
     interrupted: Ints  # one flag, which another thread sets to end all work
     points: Ints  # [lane]: its place in the batch

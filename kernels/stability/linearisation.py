@@ -26,6 +26,21 @@ def _is_exhausted_host(system: System, linear: Linear, place: int) -> bool:
     return 0 <= variable < system.size and linear.state[variable] == 0.0 and not system.variables[variable].infection
 
 
+@inlined
+def _fill_jacobian(system: System, linear: Linear, lane: int) -> None:
+    call(system.slopes, linear.frame, system.constants, linear.outputs, 1)
+    for at in range(system.size * system.frame_size):
+        linear.jacobian[at] = 0.0
+    for index in range(system.coupling_count):
+        variable, place = system.couplings[index].variable, system.couplings[index].place
+        slope = linear.outputs[index, lane]
+        if not math.isfinite(slope) and _is_exhausted_host(system, linear, place):
+            slope = 0.0
+        linear.jacobian[variable * system.frame_size + place] = slope
+        if linear.frame[place, 0] != 0.0:
+            linear.gross[variable] += abs(slope * linear.frame[place, 0])
+
+
 @entry
 def linearise(system: System, integrals: Records[Integral], linear: Linear, lane: int, time: float) -> None:
     """Evaluate everything at `linear.state`, held for all past time."""
@@ -46,20 +61,9 @@ def linearise(system: System, integrals: Records[Integral], linear: Linear, lane
         work_out_forcings(system, frame, linear.outputs, 1)
     call(system.rates, frame, system.constants, linear.outputs, 1)
     for variable in range(size):
-        linear.residual[variable] = linear.outputs[variable, lane]
-    call(system.jacobian, frame, system.constants, linear.outputs, 1)
-    for variable in range(size):
-        gross = 0.0
-        for place in range(system.frame_size):
-            slope = linear.outputs[variable * system.frame_size + place, lane]
-            if not math.isfinite(slope) and _is_exhausted_host(system, linear, place):
-                slope = 0.0
-            linear.jacobian[variable * system.frame_size + place] = slope
-            if place > 0 and frame[place, 0] != 0.0:
-                gross += abs(slope * frame[place, 0])
-        linear.gross[variable] = gross
-        if system.variables[variable].algebraic:
-            linear.residual[variable] -= linear.state[variable]
+        own = linear.state[variable] if system.variables[variable].algebraic else 0.0
+        linear.residual[variable], linear.gross[variable] = linear.outputs[variable, lane] - own, 0.0
+    _fill_jacobian(system, linear, lane)
     if system.integral_count:
         linearise_integrals(system, integrals, linear, lane)
 

@@ -1,121 +1,118 @@
-"""The linear system of a Newton step: a 5 x 5 square of stages for each pair of coupled variables.
+"""Factors and solves the linear system of a Newton step, laid out as `Newton` describes.
 
-Most pairs are not coupled, and their squares are skipped. A square is stored by columns. Lanes cannot
-pivot separately, but a poor factorisation only fails the step, and a shorter step brings the matrix
-nearer to the identity.
+Lanes cannot pivot separately, but a poor factorisation only fails the step, and a shorter step brings the matrix
+nearer to one that needs no pivoting.
 """
 
 from ..compiler.fields import LaneArray, Lanes
 from ..compiler.jit import inlined, kernel
-from ..compiler.simd import from_row, splat
-from ..layout.polynomial import Stages, stages_of
+from ..compiler.simd import from_row
+from ..layout.newton import Newton, Row, Square
+from ..layout.polynomial import Stages, set_stages, stages_of
 from ..layout.radau import STAGES
-from ..layout.step import Newton
 
 
 @inlined
-def _is_coupled(newton: Newton, row: int, column: int) -> bool:
-    return newton.coupled[row * newton.size + column] != 0
+def _entries(newton: Newton, square: Square) -> LaneArray:
+    entries: LaneArray = from_row(newton.matrix, square.start)
+    return entries
 
 
 @inlined
-def _square(newton: Newton, row: int, column: int) -> LaneArray:
-    square: LaneArray = from_row(newton.matrix, (row * newton.size + column) * STAGES * STAGES)
-    return square
-
-
-@kernel
-def couple(newton: Newton, row: int, column: int) -> LaneArray:
-    """A pair's square, which starts as its part of the identity."""
-    square = _square(newton, row, column)
-    if not _is_coupled(newton, row, column):
-        newton.coupled[row * newton.size + column] = 1
-        for place in range(STAGES * STAGES):
-            square[place] = splat(1.0 if row == column and place % (STAGES + 1) == 0 else 0.0)
-    return square
+def _clear_below(square: LaneArray, pivot: int) -> None:
+    square[pivot * (STAGES + 1)] = inverse = 1.0 / square[pivot * (STAGES + 1)]
+    for row in range(pivot + 1, STAGES):
+        square[row * STAGES + pivot] = multiple = square[row * STAGES + pivot] * inverse
+        for column in range(pivot + 1, STAGES):
+            square[row * STAGES + column] -= multiple * square[pivot * STAGES + column]
 
 
 @inlined
-def reset_to_identity(newton: Newton) -> None:
-    for pair in range(newton.size**2):
-        newton.coupled[pair] = 0
-    for variable in range(newton.size):
-        couple(newton, variable, variable)
+def _decompose(square: LaneArray) -> None:
+    """LU in place, with the reciprocals of the pivots on the diagonal."""
+    _clear_below(square, 0)
+    _clear_below(square, 1)
+    _clear_below(square, 2)
+    _clear_below(square, 3)
+    _clear_below(square, 4)
 
 
 @inlined
-def _row_times(square: LaneArray, row: int, x: Stages) -> Lanes:
-    a = stages_of(square, row, STAGES)
-    return a[0] * x[0] + a[1] * x[1] + a[2] * x[2] + a[3] * x[3] + a[4] * x[4]
+def _divided(lu: LaneArray, x: Stages) -> Stages:
+    y1 = x[1] - lu[5] * x[0]
+    y2 = x[2] - lu[10] * x[0] - lu[11] * y1
+    y3 = x[3] - lu[15] * x[0] - lu[16] * y1 - lu[17] * y2
+    z4 = (x[4] - lu[20] * x[0] - lu[21] * y1 - lu[22] * y2 - lu[23] * y3) * lu[24]
+    z3 = (y3 - lu[19] * z4) * lu[18]
+    z2 = (y2 - lu[14] * z4 - lu[13] * z3) * lu[12]
+    z1 = (y1 - lu[9] * z4 - lu[8] * z3 - lu[7] * z2) * lu[6]
+    return (x[0] - lu[4] * z4 - lu[3] * z3 - lu[2] * z2 - lu[1] * z1) * lu[0], z1, z2, z3, z4
 
 
-@kernel
-def _multiply(square: LaneArray, vector: LaneArray) -> None:
-    x = stages_of(vector, 0, 1)
-    for row in range(STAGES):
-        vector[row] = _row_times(square, row, x)
+@inlined
+def _less_row(start: Lanes, entries: LaneArray, row: int, x: Stages) -> Lanes:
+    a = stages_of(entries, row * STAGES, 1)
+    return start - a[0] * x[0] - a[1] * x[1] - a[2] * x[2] - a[3] * x[3] - a[4] * x[4]
 
 
-@kernel
-def _subtract_product(target: LaneArray, square: LaneArray, vector: LaneArray) -> None:
-    x = stages_of(vector, 0, 1)
-    for row in range(STAGES):
-        target[row] -= _row_times(square, row, x)
+@inlined
+def _less_product(newton: Newton, y: Stages, square: Square, x: Stages) -> Stages:
+    a = _entries(newton, square)
+    if not square.full:
+        return y[0] - a[0] * x[0], y[1] - a[1] * x[1], y[2] - a[2] * x[2], y[3] - a[3] * x[3], y[4] - a[4] * x[4]
+    return (
+        _less_row(y[0], a, 0, x),
+        _less_row(y[1], a, 1, x),
+        _less_row(y[2], a, 2, x),
+        _less_row(y[3], a, 3, x),
+        _less_row(y[4], a, 4, x),
+    )
 
 
-@kernel
-def _invert(square: LaneArray) -> None:
-    """Gauss-Jordan elimination, in place."""
-    for pivot in range(STAGES):
-        line = from_row(square, pivot * STAGES)
-        inverse = 1.0 / line[pivot]
-        line[pivot] = splat(1.0)
-        for place in range(STAGES):
-            line[place] *= inverse
-        scaled = stages_of(line, 0, 1)
-        for other in range(STAGES):
-            if other != pivot:
-                line = from_row(square, other * STAGES)
-                multiple = line[pivot]
-                line[pivot] = splat(0.0)
-                for place in range(STAGES):
-                    line[place] -= multiple * scaled[place]
+@inlined
+def _subtract_row(newton: Newton, multiple: Square, earlier: Row) -> None:
+    for index in range(earlier.pivot + 1, earlier.end):
+        upper = _entries(newton, newton.squares[index])
+        target = from_row(newton.matrix, newton.start_of_column[newton.squares[index].column])
+        for column in range(STAGES):
+            old, x = stages_of(target, column, STAGES), stages_of(upper, column, STAGES)
+            set_stages(target, column, STAGES, _less_product(newton, old, multiple, x))
 
 
 @kernel
 def factor(newton: Newton) -> None:
-    """Block LU, leaving the inverses of the pivots on the diagonal."""
-    size = newton.size
-    for pivot in range(size):
-        inverse = _square(newton, pivot, pivot)
-        _invert(inverse)
-        for column in range(pivot + 1, size):
-            if not _is_coupled(newton, pivot, column):
-                continue
-            upper = _square(newton, pivot, column)
-            for at in range(0, STAGES * STAGES, STAGES):
-                _multiply(inverse, from_row(upper, at))
-            for row in range(pivot + 1, size):
-                if _is_coupled(newton, row, pivot):
-                    target = couple(newton, row, column)
-                    for at in range(0, STAGES * STAGES, STAGES):
-                        _subtract_product(from_row(target, at), _square(newton, row, pivot), from_row(upper, at))
+    """Row by row. The squares beyond each pivot are left divided by it."""
+    for number in range(newton.size):
+        row = newton.rows[number]
+        for index in range(row.first_in_group, row.end):
+            newton.start_of_column[newton.squares[index].column] = newton.squares[index].start
+        for index in range(row.first_in_group, row.pivot):
+            _subtract_row(newton, newton.squares[index], newton.rows[newton.row_of[newton.squares[index].column]])
+        pivot = _entries(newton, newton.squares[row.pivot])
+        _decompose(pivot)
+        for index in range(row.pivot + 1, row.end):
+            upper = _entries(newton, newton.squares[index])
+            for column in range(STAGES):
+                set_stages(upper, column, STAGES, _divided(pivot, stages_of(upper, column, STAGES)))
 
 
 @inlined
-def _eliminate(newton: Newton, vector: LaneArray, row: int, first: int, last: int) -> None:
-    target = from_row(vector, row * STAGES)
-    for column in range(first, last):
-        if _is_coupled(newton, row, column):
-            _subtract_product(target, _square(newton, row, column), from_row(vector, column * STAGES))
+def _remainder(newton: Newton, vector: LaneArray, variable: int, first: int, end: int) -> Stages:
+    x = stages_of(vector, variable * STAGES, 1)
+    for index in range(first, end):
+        square = newton.squares[index]
+        x = _less_product(newton, x, square, stages_of(vector, square.column * STAGES, 1))
+    return x
 
 
 @kernel
 def solve(newton: Newton, vector: LaneArray) -> None:
     """In place, on a vector of [variable, stage]."""
-    size = newton.size
-    for row in range(size):
-        _eliminate(newton, vector, row, 0, row)
-        _multiply(_square(newton, row, row), from_row(vector, row * STAGES))
-    for row in range(size - 2, -1, -1):
-        _eliminate(newton, vector, row, row + 1, size)
+    for number in range(newton.size):
+        row = newton.rows[number]
+        x = _remainder(newton, vector, row.variable, row.first, row.pivot)
+        set_stages(vector, row.variable * STAGES, 1, _divided(_entries(newton, newton.squares[row.pivot]), x))
+        for back in range(1, row.closes_group):
+            earlier = newton.rows[number - back]
+            x = _remainder(newton, vector, earlier.variable, earlier.pivot + 1, earlier.end)
+            set_stages(vector, earlier.variable * STAGES, 1, x)

@@ -1,6 +1,6 @@
 """Solves one step's collocation equations by iteration."""
 
-from ..compiler.fields import LaneArray, Lanes, Mask, Records
+from ..compiler.fields import Function, LaneArray, Lanes, Mask, Records
 from ..compiler.jit import inlined, kernel
 from ..compiler.simd import call, from_row, larger, smaller, some, splat, times_power_of_two, where
 from ..history.delays import update_overlapping_terms
@@ -50,7 +50,10 @@ def work_out_forcings(system: System, frames: LaneArray, scratch: LaneArray, cou
 
 
 @kernel
-def _rates_of_view(system: System, step: Step, history: History, view: int) -> None:
+def call_on_view(
+    system: System, step: Step, history: History, view: int, function: Function, outputs: LaneArray
+) -> None:
+    """One of the model's functions, at the stages' real values."""
     frames = from_row(step.frames, view * STAGES * system.frame_size)
     if some(is_tilted(history)):
         for at in range(STAGES * system.frame_size):
@@ -58,7 +61,7 @@ def _rates_of_view(system: System, step: Step, history: History, view: int) -> N
         frames = step.real_frames
     if system.forcings_read_past:
         work_out_forcings(system, frames, step.forcings, STAGES)
-    call(system.rates, frames, system.constants, from_row(step.rates, view * STAGES * system.size), STAGES)
+    call(function, frames, system.constants, outputs, STAGES)
 
 
 @kernel
@@ -83,8 +86,8 @@ def _evaluate_both_views(
     for place in range(first_forcing - system.integral_count, first_forcing):
         for at in range(place, STAGES * system.frame_size, system.frame_size):
             step.frames[at] = where(unshift < 0.0, in_shifted_view(step.frames[at], frames[at]), step.frames[at])
-    _rates_of_view(system, step, history, 0)
-    _rates_of_view(system, step, history, 1)
+    call_on_view(system, step, history, 0, system.rates, step.rates)
+    call_on_view(system, step, history, 1, system.rates, rates)
     for variable in range(system.size):
         if not system.variables[variable].infection:
             for stage in range(STAGES):
@@ -99,7 +102,7 @@ def _evaluate_in_trough(
     if some(history.shift > 0.0):
         _evaluate_both_views(system, clock, step, history, integrals, active)
     else:
-        _rates_of_view(system, step, history, 0)
+        call_on_view(system, step, history, 0, system.rates, step.rates)
     if some(is_tilted(history)):
         tilt_rates(system, step, history)
 

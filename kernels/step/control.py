@@ -26,7 +26,7 @@ MAX_RISE_IN_IDEAL = 1.2
 MAX_GROWTH = 5.0
 AFFORDABLE_ITERATIONS = 6.5  # beyond which a shorter step is cheaper
 STIFF_CONTRACTION = 0.3
-HELD_BACK_ITERATIONS, HELD_BACK_ERROR = 5.0, 0.02
+HELD_BACK_ITERATIONS, HELD_BACK_ERROR = 5.0, 0.05
 NEWTON_TRIAL_STEPS = 12.0
 ALGEBRAIC_ERROR_PER_TERM = 2.0**-10
 CANCELLING_FLOOR = 1e-3
@@ -107,7 +107,7 @@ def uses_newton(clock: Clock, step: Step) -> Mask:
 def attempt(
     system: System, clock: Clock, step: Step, history: History, integrals: Records[Integral], live: Mask
 ) -> Lanes:
-    """Try a step in lanes that share a solver. Returns its error in tolerances: infinite if it did not converge."""
+    """Try a step. Returns its error in tolerances: infinite if it did not converge."""
     clock.steps += where(live, 1.0, 0.0)
     _plan(system, clock, step, history, live)
     _set_floors(system, step, history)
@@ -119,11 +119,11 @@ def attempt(
     predict(system, clock, step)
     if some(is_tilted(history)):
         prepare_tilted_step(system, clock, step, history)
-    unsettled = (
-        iterate_newton(system, clock, step, step.newton, history, integrals, live)
-        if some(live & uses_newton(clock, step))
-        else iterate(system, clock, step, history, integrals, live)
-    )
+    implicit, unsettled = live & uses_newton(clock, step), live & ~live
+    if some(live & ~implicit):
+        unsettled = iterate(system, clock, step, history, integrals, live & ~implicit)
+    if some(implicit):
+        unsettled |= iterate_newton(system, clock, step, step.newton, history, integrals, implicit)
     error = _estimate_error(system, clock, step, history)
     if some(is_tilted(history)):
         untilt_end(system, step)

@@ -12,7 +12,7 @@ from ..layout.system import System
 from .breakpoints import pass_breakpoints, shortest_step
 from .pulses import find_next_pulse
 
-FIRST_PATIENCE = 32.0
+FIRST_PATIENCE = 20.0
 EXHAUSTED_WITHIN = 1e-3  # tolerances of the time so far
 CANCELLING_PEAK = 1e-3  # of the largest start: rounding in a difference is as large as its terms'
 

@@ -9,8 +9,8 @@ from ..kernels.layout.evidence import CROSSING_HEADER, CROSSINGS_KEPT, Evidence,
 from ..kernels.layout.history import History
 from ..kernels.layout.linear import MAX_CANDIDATES, MOST_CUTS, TERM_MOMENTS, Linear, Term, TermPack
 from ..kernels.layout.radau import STAGES, TERMS
-from ..kernels.layout.step import Clock, Newton, Step
-from ..kernels.layout.system import DelayedTerm, System, Variable
+from ..kernels.layout.step import Clock, Step
+from ..kernels.layout.system import Coupling, DelayedTerm, System, Variable
 from ..kernels.layout.workspace import Schedule, Workspace
 from ..lowering import system as lowered
 from ..lowering.age import OLDEST
@@ -19,6 +19,7 @@ from ..native.eigenvalues import EIGENVALUES
 from ..native.library import model_functions
 from ..native.records import Packed, aligned_zeros, record_type
 from ..numerics.interpret import Index
+from .elimination import newton_record, plan_elimination
 from .integral_workspace import SUFFIX_ROWS, integral_record
 from .returns_workspace import returns_record
 from .setup import Setup
@@ -95,25 +96,20 @@ def _system_record(setup: Setup, structure: Structure, may_tilt: bool) -> Packed
         exhaustible=bool(system.exhaustible),
         contents=functions["contents"],
         interrupted=1,
-        # A rough count of its solves, probes and factoring. It sways speed, not accuracy.
-        newton_cost=1.6 + 0.15 * len(variables) + 0.3 * structure.eliminations / len(variables),
+        # A rough fit. It sways speed, not accuracy.
+        newton_cost=0.65 + 0.15 * plan_elimination(system, structure.cut_couplings).products / len(variables),
         rates=functions["rates"],
-        jacobian=functions["jacobian"],
+        slopes=functions["slopes"],
+        coupling_count=len(system.couplings),
+        couplings=np.array(list(system.couplings), record_type(Coupling)),
         points=WIDTH,
         constants=len(system.constants) + len(switches.sides),
         lags=len(delays),
     )
 
 
-def _step_record(system: lowered.System) -> Packed:
+def _step_record(system: lowered.System, structure: Structure) -> Packed:
     size, frame, switches = len(system.variables), _frame_size(system), system.switches
-    newton = Packed(
-        Newton,
-        size=size,
-        **dict.fromkeys(("rise", "residual", "unnudged_rates"), STAGES * size),
-        matrix=(STAGES * size) ** 2,
-        coupled=size * size,
-    )
     return Packed(
         Step,
         **dict.fromkeys(("state", "slope", "peak", "seed_floor", "strain_sizes", "floor", "inverse_size"), size),
@@ -123,7 +119,7 @@ def _step_record(system: lowered.System) -> Packed:
         guards=2 * max(STAGES * len(switches.guards), len(system.pulse_values)),
         **dict.fromkeys(("margins", "crossing"), len(switches.sides)),
         rates=2 * STAGES * size,
-        newton=newton,
+        newton=newton_record(system, plan_elimination(system, structure.cut_couplings)),
     )
 
 
@@ -200,7 +196,7 @@ def workspace_record(setup: Setup, structure: Structure, rows: Index, batch: Pac
             stage_times=STAGES,
             **dict.fromkeys(("next_breakpoint", "next_repeat", "next_section", "next_pulse"), WIDTH),
         ),
-        step=_step_record(system),
+        step=_step_record(system, structure),
         history=_history_record(setup, structure),
         integrals=[integral_record(setup, index, rows) for index in range(len(system.integrals))],
         linear=_linear_record(setup),

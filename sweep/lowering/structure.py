@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..kernels.layout.system import AS_WRITTEN
-from ..language.nodes import TIME, Node, walk
+from ..language.nodes import TIME, ZERO, Node, substitute, walk
 from ..language.operations import Array
 from ..numerics.interpret import Index, Values, distinct_rows
 from .programs import frame_input
@@ -28,7 +28,7 @@ class Structure:
     forced: bool  # the core's equations go on changing with t
     has_source: bool  # infection arrives from outside at some time
     feeding_delays: tuple[int, ...]  # through which past infection causes new infection
-    eliminations: int  # pairs of variables updated in factoring the Jacobian, in the order given
+    cut_couplings: frozenset[int]  # those of `System.couplings` that a zero takes away
 
 
 class _Prober:
@@ -111,8 +111,8 @@ class _Prober:
         """Whether a delayed term can drain the variable when it is empty. For infection, only linear terms count."""
         system = self.system
         frame = self.values(self.any_time, dict.fromkeys(infection if variable in infection else (), 1e-8), variable)[0]
-        first = variable * len(system.programs["jacobian"].inputs)
-        slopes = system.programs["jacobian"].outputs[first + 1 + len(system.variables) : first + len(system.frame)]
+        past = range(1 + len(system.variables), len(system.frame))
+        slopes = [system.couplings.get((variable, place), ZERO) for place in past]
         return bool(((frame.columns(slopes) < 0).any(axis=1) & (frame[system.rates[variable]] < 0)).any())
 
 
@@ -125,13 +125,10 @@ def _default_starts(system: System) -> list[float]:
     return starts
 
 
-def _count_eliminations(reads: Array) -> int:
-    coupled, count = reads.astype(bool), 0
-    for after in range(1, len(reads)):
-        updated = np.outer(coupled[after:, after - 1], coupled[after - 1, after:])
-        coupled[after:, after:] |= updated
-        count += int(updated.sum())
-    return count
+def _cut_couplings(system: System, signs: tuple[int, ...]) -> frozenset[int]:
+    zeros = {node: ZERO for node, sign in zip(system.constants, signs, strict=True) if sign == 0}
+    slopes = system.couplings.values() if zeros else ()
+    return frozenset(number for number, slope in enumerate(slopes) if substitute(slope, zeros) is ZERO)
 
 
 def _strains(prober: _Prober, infection: set[int]) -> tuple[int, ...]:
@@ -190,7 +187,7 @@ def find_structure(system: System, signs: tuple[int, ...]) -> Structure:
         forced=system.is_pulsed(core) or (system.forced and prober.varies(core)),
         has_source=bool(prober.leaving_zero(infection, prober.bursts)),
         feeding_delays=tuple(sorted(feeding)),
-        eliminations=_count_eliminations(reads),
+        cut_couplings=_cut_couplings(system, signs),
     )
 
 

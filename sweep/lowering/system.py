@@ -136,10 +136,20 @@ class System:
         return [root for root in fixed if any(n.op not in _CHEAP and not n.is_constant for n in walk([root]))]
 
     @cached_property
+    def couplings(self) -> dict[tuple[int, int], Node]:
+        """The slopes of the rates that are not always zero, by variable and place in the frame."""
+        places = {node: place for place, node in enumerate(self.frame) if node is not TIME}
+        slopes = (
+            (variable, place, derivative(rate, self.frame[place]))
+            for variable, rate in enumerate(self.switches.rates)
+            for place in sorted(places[leaf] for leaf in rate.leaves if leaf in places)
+        )
+        return {(variable, place): slope for variable, place, slope in slopes if slope is not ZERO}
+
+    @cached_property
     def programs(self) -> dict[str, Program]:
         frame, rates = (*self.frame, *self.forcings), self.switches.rates
-        jacobian = (ZERO if x is TIME else derivative(rate, x) for rate in rates for x in frame)
-        programs = {"rates": Program(frame, tuple(rates)), "jacobian": Program(frame, tuple(jacobian))}
+        programs = {"rates": Program(frame, tuple(rates)), "slopes": Program(frame, tuple(self.couplings.values()))}
         unread = tuple(frame_input("forcing", index) for index in range(len(self.forcings)))
         if self.forcings:
             programs["forcings"] = Program(self.frame + unread, tuple(self.forcings))

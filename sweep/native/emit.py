@@ -10,7 +10,7 @@ from llvmlite import ir
 
 from ..errors import SweepError
 from ..kernels.compiler.fields import WIDTH
-from ..language.nodes import ZERO, Node, walk
+from ..language.nodes import Node, walk
 from ..language.operations import Table
 from ..lowering.programs import Program
 from .maths import FUNCTIONS, Maths
@@ -22,7 +22,6 @@ _LARGEST_UNROLLED_POWER = 8
 _SHORT_SUM = 100  # operations and inputs
 _TOGETHER = 4
 _REGISTERS = 32
-_MANY_ZEROS = 32  # among a program's outputs, as in a large model's Jacobian
 
 
 class _Emitter:
@@ -110,11 +109,9 @@ class _Function:
         self.emitter = _Emitter(maths, self.builder)
         self.places = {node: (False, index) for index, node in enumerate(constants)}
         self.places |= {node: (True, index) for index, node in enumerate(program.inputs)}
-        self.clears = not program.scalars and program.outputs.count(ZERO) >= _MANY_ZEROS
         self.rows: dict[Node, list[int]] = {}
         for index, node in enumerate(program.outputs):
-            if not (self.clears and node is ZERO):
-                self.rows.setdefault(node, []).append(index)
+            self.rows.setdefault(node, []).append(index)
         self.nodes = list(walk(self.rows, self.places.__contains__))
 
     def start_of(self, frame: Any, base: Any, stride: int) -> Any:
@@ -131,12 +128,6 @@ class _Function:
             return splat(node.value)
         return self.emitter.operation(node, [known[arg] for arg in node.args])
 
-    def clear(self, outputs: Any) -> None:
-        builder, byte, flag = self.builder, ir.IntType(8), ir.IntType(1)
-        memset = builder.module.declare_intrinsic("llvm.memset", [byte.as_pointer(), INT64])
-        size = INT64(len(self.program.outputs) * WIDTH * 8)
-        builder.call(memset, [builder.bitcast(outputs, byte.as_pointer()), byte(0), size, flag(0)])
-
     def store(self, value: Any, outputs: Any, index: int) -> None:
         builder = self.builder
         place = builder.gep(outputs, [INT64(index)], inbounds=True)
@@ -148,8 +139,6 @@ class _Function:
         program, stride = self.program, 0 if self.program.scalars else len(self.program.outputs)
         inputs = [self.start_of(frame, self.frames, len(program.inputs)) for frame in frames]
         outputs = [self.start_of(frame, self.outputs, stride) for frame in frames]
-        for start in outputs if self.clears else []:
-            self.clear(start)
         values: list[dict[Node, Any]] = [{} for _ in frames]
         for node in self.nodes:
             for read, written, known in zip(inputs, outputs, values, strict=True):

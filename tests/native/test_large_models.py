@@ -27,13 +27,13 @@ def test_the_code_grows_with_the_couplings():
     assert large < 2.1 * small
 
 
-def test_a_sparse_jacobian_overwrites_its_whole_output_and_no_more():
+def test_the_slopes_of_the_couplings_fill_their_output_and_no_more():
     system, count, random = chain(20), 3, np.random.default_rng(0)
     frames = random.uniform(0.1, 1, (count, len(system.frame), WIDTH))
     constants = random.uniform(0.1, 1, (len(system.constants), WIDTH))
-    slopes = system.programs["jacobian"].outputs
+    slopes = system.programs["slopes"].outputs
     output = np.full((count + 1, len(slopes), WIDTH), np.nan)
-    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(model_functions(system)["jacobian"])
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)(model_functions(system)["slopes"])
     function(frames.ctypes.data, constants.ctypes.data, output.ctypes.data, count)
     for frame, written in zip(frames, output, strict=False):
         known = dict(zip((*system.frame, *system.constants), (*frame, *constants), strict=True))
