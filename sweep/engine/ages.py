@@ -9,7 +9,7 @@ from ..language.nodes import LAG, ONE, Node
 from ..language.operations import Array
 from ..lowering.age import Cohorts
 from ..numerics import panels
-from ..numerics.interpret import Curves, Index, Values
+from ..numerics.interpret import Curves, Index, Values, without_scale
 
 MOST_HAZARD = 500.0  # survival below exp(-500) could not be carried in floating point
 _FRACTIONS = (np.arange(96) + 1) / 96
@@ -17,11 +17,13 @@ Faults = dict[str, NDArray[np.bool_]]
 
 
 def _extent(function: Node, values: Values, share: float) -> Array:
+    function, values, _ = without_scale(function, values)
     curves = Curves([function], values)
     return panels.extent(curves.log_size, np.zeros(len(curves.rows)), curves.marks, share)[curves.owners]
 
 
 def _is_negative(function: Node, values: Values, oldest: Array) -> NDArray[np.bool_]:
+    function, values, _ = without_scale(function, values)
     curves = Curves([function], values, also=[oldest])
     end = oldest[curves.rows]
     return panels.is_negative(curves, np.zeros(len(end)), end, curves.marks)[curves.owners]

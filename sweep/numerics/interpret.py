@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..language.calculus import centres, signed_log, switch_points
-from ..language.nodes import INFINITY, LAG, Node, outermost, walk
+from ..language.nodes import INFINITY, LAG, Node, factors, outermost, parameter, product, walk
 from ..language.operations import OPERATIONS, Array
 from . import panels
 
@@ -138,6 +138,16 @@ class Curves:
         return np.nan_to_num(self.logs(owner, x)[1][0], nan=-np.inf, neginf=-np.inf, posinf=1e300)
 
 
+def without_scale(function: Node, values: Values) -> tuple[Node, Values, Array]:
+    """The function with only the signs of the parameters that multiply it, which more points share; and their size."""
+    parts, signs, size = factors(function), {}, np.ones(values.count)
+    for index, (part, power) in enumerate(parts):
+        if part.op == "parameter" and power == 1:
+            parts[index] = (parameter(f"sign of {part.value}"), 1)
+            signs[parts[index][0]], size = np.sign(values[part]), size * np.abs(values[part])
+    return product(parts) if signs else function, Values(values.known | signs, values.count), size
+
+
 def _antiderivative(node: Node, values: Values) -> Array:
     """An integral whose upper limit alone varies, as in a survival curve: tabulated once per owner."""
     body, low, high = node.args
@@ -150,6 +160,7 @@ def _integrate(node: Node, values: Values) -> Array:
     outer = {leaf for leaf in high.leaves if leaf.op == "bound"}
     if outer and not outer & (body.leaves | low.leaves):
         return _antiderivative(node, values)
+    body, values, size = without_scale(body, values)
     curves = Curves([body], values, node.value, also=[values[low], values[high]])
     first, last = values[low][curves.rows], values[high][curves.rows]
     if high is INFINITY:
@@ -158,5 +169,5 @@ def _integrate(node: Node, values: Values) -> Array:
     ends = np.minimum(first, last), np.where(diverges, first, np.maximum(first, last))
     marks = np.column_stack([curves.marks, panels.find_peak(curves.log_size, *ends, curves.marks)[0]])
     total = panels.tabulate(curves, *ends, marks, panels.QUADRATURE).masses(len(first))
-    result: Array = np.where(diverges, np.inf, np.where(last < first, -total, total))[curves.owners]
+    result: Array = size * np.where(diverges, np.inf, np.where(last < first, -total, total))[curves.owners]
     return result
