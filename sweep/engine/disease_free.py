@@ -15,7 +15,7 @@ from ..lowering.system import System
 from ..lowering.tangents import invasion_system
 from ..numerics.interpret import Values, distinct_rows
 from .constant_states import at_levels, held_constant, residuals
-from .totals import find_totals
+from .totals import Totals, find_totals
 
 Function = Callable[[Array], Array]  # of levels [copy, point, host]
 _ROWS_AT_ONCE = 2**11
@@ -98,9 +98,9 @@ def _settle(rates_at: Function, levels: Array) -> tuple[Array, Array]:
     return np.where(moving[:, None] | np.isnan(rates), np.nan, levels), jacobian
 
 
-def _meet_totals(system: System, values: Values, levels: Array) -> Array:
+def _meet_totals(system: System, values: Values, totals: Totals, levels: Array) -> Array:
     """Move along a family of steady states until each conserved total is the history's. Larger hosts move more."""
-    totals, (rates, contents) = find_totals(system, values), _without_infection(system)
+    rates, contents = _without_infection(system)
     if not totals.hosts.size:
         return levels
     counted = [node if totals.weights[..., v].any() else ZERO for v, node in enumerate(contents)]
@@ -123,8 +123,8 @@ def _meet_totals(system: System, values: Values, levels: Array) -> Array:
     return levels
 
 
-def disease_free_state(system: System, values: Values) -> DiseaseFree:
-    """Switches stand as they do just after t = 0."""
+def disease_free_state(system: System, values: Values, totals: Totals | None = None) -> DiseaseFree:
+    """Switches stand as they do just after t = 0. The totals are found here if they are needed and not given."""
     (hosts, infection), state = hosts_and_infection(system), np.zeros((values.count, len(system.variables)))
     if not hosts:
         return DiseaseFree(state, np.zeros(values.count, bool))
@@ -144,7 +144,9 @@ def disease_free_state(system: System, values: Values) -> DiseaseFree:
         free = np.flatnonzero(((sizes[:, -1] <= 1e-6 * sizes[:, 0]) & np.isfinite(levels).all(axis=1))[places])
         levels = levels[places]
         if len(free):
-            levels[free] = _meet_totals(system, values.take(free), levels[free])
+            part = values.take(free)
+            kept = find_totals(system, part) if totals is None else totals.take(free)
+            levels[free] = _meet_totals(system, part, kept, levels[free])
     state[:, hosts] = levels
     growth = _growth(jacobian) > 1e-6 * sizes[:, 0]
     return DiseaseFree(

@@ -178,7 +178,7 @@ def _prepare_analysis(batch: Packed, system: System, values: Values) -> None:
     if totals.hosts.size:
         lags = (held_constant(system)[frame_input("mean lag", index)] for index in range(len(system.integrals)))
         batch["mean_lags"] = np.nan_to_num(values.columns(lags))
-    batch["disease_free"] = disease_free_state(system, values).levels
+    batch["disease_free"] = disease_free_state(system, values, totals).levels
 
 
 def longest_first(rows: Index, earlier: NDArray[Any]) -> Index:

@@ -30,6 +30,9 @@ class Totals:
     values: Array  # [point, total]
     weights: Array  # [point, total, variable], of the variables' contents
 
+    def take(self, rows: Index) -> "Totals":
+        return Totals(self.hosts[rows], self.values[rows], self.weights[rows])
+
 
 def _is_transient(term: Node) -> bool:
     return is_timed(term) and not holds_wave(term)
