@@ -86,4 +86,7 @@ declare(operator.getitem, _resolve_lane)
 @lower_builtin(operator.getitem, LanesType, types.Integer)
 @lower_builtin(operator.getitem, MaskType, types.Integer)
 def _extract_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    return builder.extract_element(args[0], builder.and_(args[1], INT64(WIDTH - 1)))
+    # Left to freeze the index itself, LLVM's vector combiner can abort where two extractions share it.
+    lane = ir.Instruction(builder.block, INT64, "freeze", [args[1]])
+    builder._insert(lane)
+    return builder.extract_element(args[0], builder.and_(lane, INT64(WIDTH - 1)))
