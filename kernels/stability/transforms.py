@@ -110,12 +110,17 @@ def laplace_transform(linear: Linear, index: int, z: complex) -> tuple[complex, 
     half, w = pack.half_width, (-z.real * pack.half_width, -z.imag * pack.half_width)
     small = w[0] * w[0] + w[1] * w[1] < SERIES_RADIUS_SQUARED
     decay = far = (splat(0.0), splat(0.0))  # at the middle for a series, else at the near end
+    at_far = over_half = 0j
     for lane in range(pack.count):
-        if small[lane]:
-            decay = _with_lane(decay, lane, exponential(-z * pack.middle[lane]))
-        else:
-            decay = _with_lane(decay, lane, exponential(-z * (pack.middle[lane] - half[lane])))
-            far = _with_lane(far, lane, exponential(-z * (pack.middle[lane] + half[lane])))
+        # Most panels adjoin one of their own width, and then need no exponential of their own.
+        near, slack = pack.middle[lane] - half[lane], 1e-15 * pack.middle[lane]
+        adjoins = lane > 0 and abs(near - pack.middle[lane - 1] - half[lane - 1]) <= slack
+        at_near = at_far if adjoins else exponential(-z * near)
+        if not (lane > 0 and abs(half[lane] - half[lane - 1]) <= slack):
+            over_half = exponential(-z * half[lane])
+        at_middle = at_near * over_half
+        at_far = at_middle * over_half
+        decay, far = _with_lane(decay, lane, at_middle if small[lane] else at_near), _with_lane(far, lane, at_far)
     value, slope = _by_series(_data(linear, index), w, decay)
     if some(~small):
         other_value, other_slope = _by_parts(_data(linear, index), w, decay, far)

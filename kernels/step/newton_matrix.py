@@ -15,7 +15,7 @@ from ..layout.system import System
 from .collocation import call_on_view, evaluate, size_of
 from .tilt import is_tilted
 
-NUDGE = 1e-7
+NUDGE = 1e-4  # at a threshold, rounding in a slope limits the step long before curvature does
 SQUARE = STAGES * STAGES
 
 
