@@ -16,6 +16,7 @@ from ..language.operations import OPERATIONS, Array
 from . import panels
 
 Index = NDArray[np.intp]
+SAMPLES_AT_ONCE = 2**13
 
 
 def distinct_rows(columns: Sequence[Array], count: int) -> tuple[Index, Index]:
@@ -107,6 +108,7 @@ class Curves:
     ):
         self.forms, self._marks, fixed = _prepare(tuple(functions), variable, tuple(marks))
         self.variable = variable
+        self._is_nested = any(node.op == "integral" and variable in node.leaves for node in walk(functions))
         self.rows, self.owners = distinct_rows([*(values[node] for node in fixed), *also], values.count)
         self.fixed = Values({node: values[node][self.rows] for node in fixed}, len(self.rows))
         self.shift = np.zeros(len(self.rows))  # the first function is divided by exp(shift)
@@ -119,12 +121,17 @@ class Curves:
 
     def logs(self, owner: Index, x: Array) -> tuple[Array, Array]:
         """Signs and logarithms, of shape [function, row, column], where `x` has a row for each owner listed."""
-        values = self.fixed.take(np.repeat(owner, x.shape[1]))
-        values.known[self.variable] = np.ascontiguousarray(x).ravel()
-        shape = (len(self.forms), *x.shape)
-        signs = np.array([values[sign] for sign, _ in self.forms]).reshape(shape)
-        logs = np.array([values[log] for _, log in self.forms]).reshape(shape)
-        return signs, np.where(signs == 0, -np.inf, logs)
+        signs, logs = np.empty((2, len(self.forms), *x.shape))
+        # Blocks stay in the processor's cache. An inner integral is better tabulated once for all of them.
+        block = len(owner) + 1 if self._is_nested else SAMPLES_AT_ONCE // max(x.shape[1], 1) + 1
+        for first in range(0, len(owner), block):
+            rows = slice(first, first + block)
+            values = self.fixed.take(np.repeat(owner[rows], x.shape[1]))
+            values.known[self.variable] = np.ascontiguousarray(x[rows]).ravel()
+            for index, (sign, log) in enumerate(self.forms):
+                signs[index, rows] = values[sign].reshape(x[rows].shape)
+                logs[index, rows] = np.where(values[sign] == 0, -np.inf, values[log]).reshape(x[rows].shape)
+        return signs, logs
 
     def __call__(self, owner: Index, x: Array) -> Array:
         signs, logs = self.logs(owner, x)
