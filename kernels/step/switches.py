@@ -127,9 +127,10 @@ def locate_switches(system: System, clock: Clock, step: Step, history: History, 
 def _next_side(system: System, clock: Clock, step: Step, switch: int, lane: int) -> float:
     guard, side = _guard(system, step, STAGES - 1, switch), _side(system, switch)[lane]
     argument, below, above = guard[ARGUMENT, lane], guard[RISE_BELOW, lane], guard[RISE_ABOVE, lane]
-    band = (SLIDES_WITHIN if side == SLIDING else 30.0 * clock.tolerance[lane]) * _argument_size(system, step, switch)[
-        lane
-    ]
+    share = SLIDES_WITHIN if side == SLIDING else 30.0 * clock.tolerance[lane]
+    # The probe itself moves the argument. Taking that for a side would flip between the two for ever.
+    unresolved = 4.0 * shortest_step(clock)[lane] * (abs(below) + abs(above))
+    band = max(share * _argument_size(system, step, switch)[lane], unresolved)
     if side == AS_WRITTEN or abs(argument) > band:
         return ABOVE if argument >= 0.0 else BELOW
     attracts, crossing = below >= 0.0 > above, step.crossing[switch, lane] > 0.0

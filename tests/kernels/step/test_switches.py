@@ -19,6 +19,14 @@ def test_a_slide_begins_on_arrival_and_ends_when_one_side_lets_go():
     assert_allclose(path.I, np.minimum(TIMES**2 / 2, 1) + np.maximum(TIMES - 3, 0) ** 2 / 2, rtol=1e-6)
 
 
+@pytest.mark.parametrize("start", [1e4, 1e6, 1e8])
+def test_a_slide_is_found_where_rounding_of_t_outweighs_the_tolerance(start):
+    late = model({"I": f"step(t - {start})*(1 - 2.5*step(I - 1))"}, {"I": 0.3})
+    result = sweep.run(late, t_end=start + 5, rtol=1e-11, max_steps=5000)
+    assert result.t_final == start + 5
+    assert result.I_final == pytest.approx(1, rel=1e-6)
+
+
 def test_other_states_feel_the_mixture_that_holds_the_slide():
     path = sweep.simulate(model({"I": "1 - 4*step(I - 1)", "cost": "step(I - 1)"}, {"I": 0, "cost": 0}), TIMES)
     assert_allclose(path.cost, np.maximum(TIMES - 1, 0) / 4, rtol=1e-6, atol=1e-9)
