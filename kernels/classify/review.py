@@ -212,6 +212,8 @@ def _judge_quiet_lane(
         level = linear.state[system.infected]
         point.classification = classification
         set_tail(point, level, level, math.log(level))
+        if point.t_end == math.inf:  # or an extreme that is still creeping would depend on when the run stopped
+            widen(seen.whole, level, level, math.log(level) if level > 0.0 else -math.inf)
     elif classification == Classification.UNDECIDED.value or _has_outlasted_precision(
         system, batch, clock, linear, seen, lane
     ):

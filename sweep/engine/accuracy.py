@@ -83,10 +83,11 @@ def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Ar
     final = np.maximum(final, np.where(positive, _log_gap(a["log_final"], b["log_final"]), 0.0))
     outcome = _gap(run.final, check.final, run.peak)[:, shown].max(axis=1)
     solved = np.isfinite(a["t_departure"])
-    if solved.any():  # the check ends where the true path did, and the cycle has an estimate of its own
+    limit_known = solved | ((a["classification"] == Classification.PERMANENT) & (request.t_end == math.inf))
+    if limit_known.any():  # the check ends where the true path did, and the limit has an accuracy of its own
         b = b.copy()
         for name, beyond in (("low", np.fmin), ("log_low", np.fmin), ("high", np.fmax)):
-            b[name] = np.where(solved, beyond(b[name], a[f"tail_{name}"]), b[name])
+            b[name] = np.where(limit_known, beyond(b[name], a[f"tail_{name}"]), b[name])
     extremes = _extremes_gap(system, run, b)
     swinging = a["classification"] == Classification.OSCILLATING
     if (swinging | solved).any():

@@ -107,3 +107,9 @@ def test_a_failure_has_a_reason_and_spares_its_neighbours(equations, reason):
     assert result.classification[1] == FAILED
     assert meanings(result.reason) == ["none", reason, "none"]
     assert result.isel(p=[0, 2]).equals(sweep.run(broken, {"p": [0.1, 0.2]}))
+
+
+@pytest.mark.parametrize(("start", "extreme"), [(0.1, "I_max"), (0.9, "I_min")])
+def test_an_extreme_that_is_only_approached_is_the_equilibrium(start, extreme):
+    result = sweep.run(model({"I": "beta*I*(1 - I) - I"}, {"I": start}, {"beta": 2}), {"beta": np.linspace(1.5, 4, 30)})
+    np.testing.assert_allclose(result[extreme], 1 - 1 / result.beta, rtol=1e-10)
