@@ -77,6 +77,8 @@ def iterate_newton(
             if not some(active):
                 break
         last = change
+    if system.switch_count or system.pulse_kinds:  # these read the frames, whose delayed terms are an iteration behind
+        evaluate_apart(system, clock, step, history, integrals, lanes)
     for variable in range(size):
         rise, at = stages_of(newton.rise, variable * STAGES, 1), variable * TERMS
         step.terms[at] = where(lanes, step.state[variable] + rise[STAGES - 1], step.terms[at])
