@@ -31,6 +31,7 @@ NEWTON_TRIAL_STEPS = 12.0
 ALGEBRAIC_ERROR_PER_TERM = 2.0**-10
 CANCELLING_FLOOR = 1e-3
 TANGENT_FLOOR = 1e-2
+SLIVER = 1e-7  # of the time remembered. So short a step is measured against at least this share of each peak.
 MAX_FORCED_STEPS = 200
 
 
@@ -54,9 +55,12 @@ def _plan(system: System, clock: Clock, step: Step, history: History, live: Mask
 
 
 @inlined
-def _set_floors(system: System, step: Step, history: History) -> None:
+def _set_floors(system: System, clock: Clock, step: Step, history: History) -> None:
     """Errors are relative, except where a variable is too near zero for that to mean anything."""
     infection = largest_infection(system, step)
+    # Where a set duration refills from nothing, relative error would chase the slivers of earlier steps for ever.
+    is_sliver = (clock.length < SLIVER * smaller(history.reach, clock.t)) & (history.shift <= 0.0)
+    least_share = where(is_sliver, SLIVER, 0.0)
     for variable in range(system.size):
         strain, size = system.variables[variable].strain, abs(step.state[variable])
         if strain >= 0:
@@ -69,7 +73,7 @@ def _set_floors(system: System, step: Step, history: History) -> None:
         else:
             floor = (CANCELLING_FLOOR if kind.cancels else 0.0) * peak + TINY
         floor = where((peak < seed) & (history.shift <= 0.0), larger(seed, floor), floor)
-        step.floor[variable] = larger(abs(step.state[variable]), floor)
+        step.floor[variable] = larger(abs(step.state[variable]), larger(least_share * peak, floor))
     # A tangent has about unit length, with each variable measured against its peak.
     for variable in range(system.size - system.copies * system.copy_size, system.size):
         kind = system.variables[variable]
@@ -110,7 +114,7 @@ def attempt(
     """Try a step. Returns its error in tolerances: infinite if it did not converge."""
     clock.steps += where(live, 1.0, 0.0)
     _plan(system, clock, step, history, live)
-    _set_floors(system, step, history)
+    _set_floors(system, clock, step, history)
     read_delayed_terms(system, clock, history, step.state, step.frames, live)
     if system.integral_count:
         prepare_integrals(system, clock, history, integrals, step.frames, live)

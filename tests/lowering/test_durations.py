@@ -94,3 +94,16 @@ def test_there_is_no_infection_before_cases_arrive(arrival):
     path = sweep.simulate(outbreak(rate, 0), [arrival - 1, arrival + 1])
     assert path.I[0] == 0
     assert path.I[1] > 0.0009
+
+
+def test_an_infection_that_vanishes_between_generations_is_followed_through_each():
+    def infected(ago):
+        return f"(beta*S(t - {ago})*I(t - {ago} - lag) + 0.01*step(t - {ago} - 6)*step(7 - t + {ago}))"
+
+    equations = {"S": "0.01*(1 - S) - beta*S*I(t - lag)", "E": f"{infected(0)} - {infected(1.5)}"}
+    equations["I"] = f"{infected(1.5)} - {infected(4)}"
+    source = model(equations, {"S": 1, "E": 0, "I": 0}, {"beta": 1, "lag": 8})
+    axes = {"beta": [0.2, 1.5], "lag": [6.3, 8.5, 13.1]}
+    ours, fine = (sweep.run(source, axes, t_end=100, rtol=rtol, max_steps=50_000) for rtol in (1e-6, 1e-9))
+    assert (ours.t_final == 100).all()
+    np.testing.assert_allclose([ours.S_final, ours.I_max], [fine.S_final, fine.I_max], rtol=1e-6)
