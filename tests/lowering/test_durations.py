@@ -106,4 +106,4 @@ def test_an_infection_that_vanishes_between_generations_is_followed_through_each
     axes = {"beta": [0.2, 1.5], "lag": [6.3, 8.5, 13.1]}
     ours, fine = (sweep.run(source, axes, t_end=100, rtol=rtol, max_steps=50_000) for rtol in (1e-6, 1e-9))
     assert (ours.t_final == 100).all()
-    np.testing.assert_allclose([ours.S_final, ours.I_max], [fine.S_final, fine.I_max], rtol=1e-6)
+    assert_allclose([ours.S_final, ours.I_max], [fine.S_final, fine.I_max], rtol=1e-6)
