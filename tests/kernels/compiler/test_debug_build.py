@@ -15,8 +15,8 @@ pytestmark = pytest.mark.skipif(not DEBUG, reason="needs the debug build")
 def test_an_index_out_of_bounds_names_its_array(monkeypatch):
     whole = workspace._step_record
 
-    def too_small(system):
-        step = whole(system)
+    def too_small(system, structure):
+        step = whole(system, structure)
         step["inverse_size"] = len(system.variables) - 1
         return step
 
