@@ -149,7 +149,6 @@ def _attempt(
     checked = np.zeros(values.count, bool)
     if earlier is not None:
         checked = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
-        checked |= np.isfinite(points["t_departure"] + earlier.points["period"])
         checked |= np.isfinite(points["period"] + earlier.points["period"]) & (request.t_end == math.inf)
     coarse = CHECK_RATIO * tolerance
     if system.is_tabulated and not checked.all():
