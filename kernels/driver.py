@@ -15,6 +15,7 @@ from .layout.workspace import Schedule, Workspace
 from .lifecycle import attend, close_loop, fail_at_shortest_step, load_point, retire, wipe_infection
 from .scaling import back_out_of_shift, rescale
 from .step.breakpoints import shortest_step
+from .step.carried_error import carry_error
 from .step.control import adapt, attempt, commit, commit_probe, force_steps, uses_newton
 from .step.pulses import pulse_is_due
 from .step.state import empty_exhausted
@@ -117,6 +118,9 @@ def _step(work: Workspace) -> None:
         again = locate_switches(system, clock, step, history, good & ~probing)
         good, tried = good & ~again, tried & ~again
     accepted, probed = good & ~probing, good & probing
+    carrying = accepted & (step.carried.at_turns >= 0.0)
+    if some(carrying):
+        carry_error(system, clock, step, history, carrying, live & uses_newton(clock, step))
     adapt(system, clock, step, history, error, tried & ~probing, accepted)
     before = step.state[system.infected]
     commit(system, clock, step, history, accepted)

@@ -23,6 +23,7 @@ from .parameters import load_parameters
 from .returns.exponents import close_window, orthonormalise, start_measuring
 from .returns.solving import GIVEN_UP, SOLVED, choose_loops, on_return, start_returns
 from .step.breakpoints import aim_at_breakpoint, pass_breakpoints, shortest_step
+from .step.carried_error import start_carrying
 from .step.pulses import apply_pulses, pulse_is_due
 from .step.state import start_state, zero_infection
 from .step.switches import is_sliding
@@ -42,6 +43,7 @@ def load_point(work: Workspace, lane: int, index: int, again: bool) -> None:
     load_parameters(system, batch, work.integrals, lane, index)
     start_history(system, batch, work.history, lane, point)
     start_state(system, batch, work.clock, work.step, lane)
+    start_carrying(system, batch, work.history, work.step.carried, lane)
     start_evidence(system, work.step, work.evidence, lane, point)
     first_review = FIRST_REVIEW if point.t_end == math.inf else 8.0 * FIRST_REVIEW
     first_review = min(first_review if batch.classify else math.inf, batch.max_steps)
@@ -174,8 +176,11 @@ def retire(work: Workspace, lane: int, classification: int, reason: int) -> None
     if not seen.whole.low <= seen.whole.high:
         set_tail(point, math.nan, math.nan, math.nan)
     point.log_final = true_log(history, lane, step.state[system.infected, lane])
+    point.turn_error = step.carried.at_turns[lane]
+    point.log_error = step.carried.error[system.infected, lane] / step.state[system.infected, lane]
     for variable in range(system.size):
         at = system.points[lane] * system.size + variable
+        batch.final_error[at] = true_state(system, history, lane, variable, step.carried.error[variable, lane])
         batch.final[at] = true_state(system, history, lane, variable, step.state[variable, lane])
         batch.peak[at], batch.typical[at] = step.peak[variable, lane], seen.means[variable]
     if batch.sample_count:

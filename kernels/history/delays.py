@@ -118,7 +118,7 @@ def _value_in(row: tuple[Lanes, ...], time: Lanes) -> Lanes:
 
 
 @inlined
-def _read_past(history: History, track: int, past: Lanes, times: Stages, live: Mask) -> tuple[Stages, Lanes, Lanes]:
+def read_past(history: History, track: int, past: Lanes, times: Stages, live: Mask) -> tuple[Stages, Lanes, Lanes]:
     """A track's values at ascending times, and the last past step read with its end.
 
     Each past step is loaded once and offered to all the stages, so that no load waits for a comparison.
@@ -203,7 +203,7 @@ def read_delayed_terms(
             _read_varying_term(system, clock, history, state, frames, delay, live)
         else:
             times = (now[0] - lag, now[1] - lag, now[2] - lag, now[3] - lag, now[4] - lag)
-            values, history.trial_cursors[delay], end = _read_past(
+            values, history.trial_cursors[delay], end = read_past(
                 history, term.track, history.cursors[delay], times, live
             )
             for stage in range(STAGES):

@@ -39,6 +39,8 @@ class Point(Record):
     log_low: float
     t_extremes: float  # a time by which those three had been reached
     log_final: float
+    turn_error: float  # relative, in its peaks and troughs; NaN if no error was carried to the end
+    log_error: float  # in `log_final`
     tail_low: float
     tail_high: float
     tail_log_low: float
@@ -79,6 +81,7 @@ class Batch(Record):
     mean_lags: Floats  # [point, integral], if there are totals
     disease_free: Floats  # [point, variable]: where to start looking for that state
     classify: int
+    carries_error: int
     solve_cycles: int
     cycle_tolerance: float
     exponent_tolerance: float  # relative, where the estimates converge
@@ -87,6 +90,7 @@ class Batch(Record):
     extinction_floor: float
     max_steps: int
     final: Floats  # [point, variable]
+    final_error: Floats  # [point, variable], if it was carried
     peak: Floats  # [point, variable]
     typical: Floats  # [point, variable]: the mean over the last part of the run
     departure: Floats  # [point, variable], at `t_departure`

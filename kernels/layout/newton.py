@@ -43,6 +43,7 @@ class Newton(Record):
     squares: Records[Square]
     link_count: int
     links: Records[Link]
+    first_link: Ints  # [variable], and one more: of those that move its rate
     probe_count: int
     probes: Ints  # the variables that integrals read
 

@@ -67,9 +67,12 @@ with decimal.localcontext(decimal.Context(prec=50)):
     BASIS_SCALE = TERMS_FROM_RISE[-1].copy()
     START_SCALE = float(1 / np.prod(-_nodes))
 
-    # The polynomial's largest error is this times H times its defect at the start of the step.
-    _nodal = _with_roots(_nodes)
-    ERROR_PER_DEFECT = float(np.abs(polynomial.polyval(_nodes, polynomial.polyint(_nodal)) / _nodal[0]).max())
+    # The polynomial's own error is this ripple, in powers of u, times H times its defect at the start of the step.
+    _ripple = polynomial.polyint(_with_roots(_nodes - 1), lbnd=-1) / _with_roots(_nodes)[0]
+    RIPPLE, RIPPLE_AT_NODES = _table(_ripple), _table(polynomial.polyval(_nodes - 1, _ripple))
+    ERROR_PER_DEFECT = float(np.abs(RIPPLE_AT_NODES).max())
+    # Through all stages but the first.
+    QUARTIC_FROM_RISE = _table(_lagrange(np.append(0, _nodes[1:]) - Decimal(1)) * np.sign(np.arange(STAGES)))
 
     _gauss = _roots(_legendre(WIDTH))
     _gauss_slopes = polynomial.polyval(_gauss, polynomial.polyder(_legendre(WIDTH)))

@@ -1,6 +1,7 @@
 """The records of `step`. Flags held in `Lanes` are 0 or 1."""
 
 from ..compiler.fields import Floats, Ints, LaneArray, Lanes, Record
+from .carried import Carried
 from .newton import Newton
 
 MAX_EXTRAPOLATION = 3.0  # in lengths of the last step
@@ -60,3 +61,4 @@ class Step(Record):
     crossing: LaneArray  # [switch]: whether the lane has just reached it
     rates: LaneArray  # [view, stage, variable]
     newton: Newton
+    carried: Carried

@@ -44,6 +44,7 @@ class Coupling(Record):
     frozen = True
     variable: int
     place: int
+    reads_infection: int  # that entry does
 
 
 class System(Record):

@@ -95,7 +95,8 @@ def _estimate_error(system: System, clock: Clock, step: Step, history: History) 
             slope = step.slope[variable]
             if system.variables[variable].infection:
                 slope -= history.tilt * step.state[variable]
-            error = ERROR_PER_DEFECT * abs(slope_at(c, -1.0) - clock.length * slope)
+            step.carried.ripple[variable] = defect = slope_at(c, -1.0) - clock.length * slope
+            error = ERROR_PER_DEFECT * abs(defect)
         worst = larger(error / size_of(step, variable, c[0]), worst)
         poison += 0.0 * (error + c[0])
     estimate: Lanes = worst / clock.tolerance + poison

@@ -73,18 +73,28 @@ def _start_row(system: System, clock: Clock, newton: Newton, history: History, n
 
 
 @kernel
-def _slope_in_trough(system: System, step: Step, newton: Newton, history: History, link: Link, stage: int) -> Lanes:
+def _find_slopes_in_trough(system: System, step: Step, newton: Newton, history: History) -> None:
     """Between stages that are tilted and shifted."""
-    coupling, at = system.couplings[link.coupling], stage * system.coupling_count + link.coupling
-    slope = newton.slopes[at]
-    if not system.variables[coupling.variable].infection:
-        slope = where(history.shift > 0.0, newton.slopes[STAGES * system.coupling_count + at], slope)
-        if system.variables[newton.squares[link.square].column].infection:
-            slope = times_power_of_two(slope, -history.shift)
-    if some(is_tilted(history)):
-        factors = from_row(step.untilting, stage * system.frame_size)
-        slope *= factors[coupling.place] / factors[1 + coupling.variable]
-    return slope
+    shifted, tilted = some(history.shift > 0.0), some(is_tilted(history))
+    true_slopes = from_row(newton.slopes, STAGES * system.coupling_count)
+    if shifted:
+        call_on_view(system, step, history, 1, system.slopes, true_slopes)
+    for index in range(system.coupling_count):
+        coupling = system.couplings[index]
+        for stage in range(STAGES):
+            at, factors = stage * system.coupling_count + index, from_row(step.untilting, stage * system.frame_size)
+            if shifted and not system.variables[coupling.variable].infection:
+                slope = times_power_of_two(true_slopes[at], -history.shift if coupling.reads_infection else splat(0.0))
+                newton.slopes[at] = where(history.shift > 0.0, slope, newton.slopes[at])
+            if tilted:
+                newton.slopes[at] *= factors[coupling.place] / factors[1 + coupling.variable]
+
+
+@inlined
+def find_slopes(system: System, step: Step, newton: Newton, history: History) -> None:
+    call_on_view(system, step, history, 0, system.slopes, newton.slopes)
+    if some((history.shift > 0.0) | is_tilted(history)):
+        _find_slopes_in_trough(system, step, newton, history)
 
 
 @inlined
@@ -95,9 +105,7 @@ def _subtract_multiple(target: LaneArray, multiple: Lanes, weights: LaneArray) -
 
 
 @inlined
-def _add_link(
-    system: System, clock: Clock, step: Step, newton: Newton, history: History, link: Link, deep: bool
-) -> None:
+def _add_link(system: System, clock: Clock, newton: Newton, history: History, link: Link) -> None:
     coupling, square = system.couplings[link.coupling], newton.squares[link.square]
     entries, delay = from_row(newton.matrix, square.start), coupling.place - 1 - system.size
     scale = splat(1.0) if system.variables[coupling.variable].algebraic else clock.length
@@ -105,8 +113,6 @@ def _add_link(
         if 0 <= delay < system.delay_count and not history.overlaps[delay * STAGES + stage]:
             continue
         slope = newton.slopes[stage * system.coupling_count + link.coupling]
-        if deep:
-            slope = _slope_in_trough(system, step, newton, history, link, stage)
         slope = where(abs(slope) < math.inf, scale * slope, 0.0)  # a fractional power has none at zero
         if delay < 0:
             entries[stage * (STAGES + 1) if square.full else stage] -= slope
@@ -129,14 +135,10 @@ def fill_newton_matrix(
     lanes: Mask,
 ) -> None:
     """The stages must just have been evaluated, and must be again before their rates are read."""
-    shifted = some(history.shift > 0.0)
-    for view in range(1 + shifted):
-        slopes = from_row(newton.slopes, view * STAGES * system.coupling_count)
-        call_on_view(system, step, history, view, system.slopes, slopes)
+    find_slopes(system, step, newton, history)
     if newton.probe_count:
         _probe_integrals(system, clock, step, newton, history, integrals, lanes)
     for number in range(newton.size):
         _start_row(system, clock, newton, history, number)
-    deep = shifted or some(is_tilted(history))
     for index in range(newton.link_count):
-        _add_link(system, clock, step, newton, history, newton.links[index], deep)
+        _add_link(system, clock, newton, history, newton.links[index])

@@ -65,6 +65,7 @@ def scale_infection(system: System, step: Step, lane: int, factor: float) -> Non
         if system.variables[variable].infection:
             step.state[variable, lane] *= factor
             step.slope[variable, lane] *= factor
+            step.carried.error[variable, lane] *= factor
             for term in range(TERMS):
                 step.last_terms[variable * TERMS + term, lane] *= factor
 

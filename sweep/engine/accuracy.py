@@ -1,8 +1,7 @@
-"""Meets `rtol` at each point: integrate, retrace more coarsely, and tighten where the two disagree."""
+"""Meets `rtol` at each point: integrate, estimate the error, and tighten where it is too large."""
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,20 +12,14 @@ from ..lowering.system import System
 from ..numerics.interpret import Index, Values
 from ..numerics.panels import TooManyPanelsError
 from .attractors import name_attractors
+from .estimates import CHECK_RATIO, DIFFERENT_OUTCOME, carried_errors, compare, error_share, extremes_gap, should_carry
 from .integration import Request, Run, integrate, longest_first
 from .invasion import fill_invasion_rates
 from .setup import Setup
 
-CHECK_RATIO = 64.0  # the retrace's tolerance over the run's
-ERROR_SHARE = 0.1  # of the two runs' difference, put down to the finer one
 LEVEL_RATIO = 3.0  # between the tolerances on offer
 FINEST_TOLERANCE = 2e-14
 CONFIRMING_LEVEL = 4  # a failure must also happen this much more finely
-CANCELLING_FLOOR = 1e-2
-DIFFERENT_OUTCOME = 1e-3
-SAME_APPROACH = 0.1  # how far apart two runs may be where one leaves its true path
-GONE = 1e-6
-UNDERFLOW_LOG = -700.0
 
 
 @dataclass
@@ -42,87 +35,6 @@ def first_tolerance(request: Request) -> float:
     return min(0.12 * request.rtol, 1e-4 if request.t_end < math.inf else 2e-7)
 
 
-def _gap(a: Array, b: Array, floor: Array | float = 0.0) -> Array:
-    gap: Array = np.where(a == b, 0.0, np.abs(a - b) / np.maximum(np.maximum(np.abs(a), floor), 1e-290))
-    return np.nan_to_num(gap, nan=np.inf, posinf=np.inf)
-
-
-def _log_gap(a: Array, b: Array) -> Array:
-    """The relative error of a value; or, where it is too small for float64, of its logarithm."""
-    return _gap(a, b) * np.where((a < UNDERFLOW_LOG) | (a == b), 1.0, np.abs(a))
-
-
-def _path_gap(run: Run, check: Run, variable: int, floor: Array) -> Array:
-    path, seed = run.path[..., variable], run.seed_floor[:, variable, None]
-    unrisen = np.maximum.accumulate(np.abs(path), axis=1) < seed
-    gaps = _gap(path, check.path[..., variable], np.maximum(floor[:, None], np.where(unrisen, seed, 0.0)))
-    return np.asarray(np.where(np.isnan(path), 0.0, gaps).max(axis=1))
-
-
-def _extremes_gap(system: System, run: Run, other: NDArray[Any]) -> Array:
-    own, cancels = run.points, run.cancels[:, system.infected]
-    floor = np.where(cancels, CANCELLING_FLOOR * run.peak[:, system.infected], 0.0)
-    lowest = np.where(cancels, _gap(own["low"], other["low"], floor), _log_gap(own["log_low"], other["log_low"]))
-    return np.maximum(lowest, _gap(own["high"], other["high"], floor))
-
-
-def _error_share(tolerance: Array, checks_tolerance: Array) -> Array:
-    """Error is about proportional to tolerance, but either run may have been lucky."""
-    return ERROR_SHARE * np.sqrt(CHECK_RATIO * tolerance / np.fmax(checks_tolerance, tolerance))
-
-
-def _compare(system: System, run: Run, check: Run, request: Request) -> tuple[Array, Array, Array]:
-    """The difference in the extremes on the way, in all else that is reported, and in where the two runs ended up."""
-    a, b = run.points, check.points
-    shown = [index for index, variable in enumerate(system.variables) if not variable.hidden]
-    floor = np.where(run.cancels, CANCELLING_FLOOR * run.peak, 0.0)
-    final_floor = np.maximum(floor, np.where(run.peak < run.seed_floor, run.seed_floor, 0.0))
-    own_floor = floor[:, system.infected]
-    positive = ~run.cancels[:, system.infected]
-    final = _gap(run.final, check.final, final_floor)[:, shown].max(axis=1)
-    final = np.maximum(final, np.where(positive, _log_gap(a["log_final"], b["log_final"]), 0.0))
-    outcome = _gap(run.final, check.final, run.peak)[:, shown].max(axis=1)
-    solved = np.isfinite(a["t_departure"])
-    limit_known = solved | ((a["classification"] == Classification.PERMANENT) & (request.t_end == math.inf))
-    if limit_known.any():  # the check ends where the true path did, and the limit has an accuracy of its own
-        b = b.copy()
-        for name, beyond in (("low", np.fmin), ("log_low", np.fmin), ("high", np.fmax)):
-            b[name] = np.where(limit_known, beyond(b[name], a[f"tail_{name}"]), b[name])
-    extremes = _extremes_gap(system, run, b)
-    swinging = a["classification"] == Classification.OSCILLATING
-    if (swinging | solved).any():
-        trough = np.where(
-            positive, _log_gap(a["tail_log_low"], b["tail_log_low"]), _gap(a["tail_low"], b["tail_low"], own_floor)
-        )
-        cycle = np.max(
-            [trough, _gap(a["tail_high"], b["tail_high"], own_floor), _gap(a["period"], b["period"])], axis=0
-        )
-        cycle = np.where(a["loops"] > 0, cycle, 0.0)
-        phase_matters = (a["loops"] > 0) & (request.t_end < math.inf)
-        final = np.where(swinging, np.maximum(cycle, np.where(phase_matters, final, 0.0)), final)
-        outcome = np.where(swinging, cycle, outcome)
-    # Two runs that parted on the way, as in a chaotic start, may have found the same one of several cycles by chance.
-    last_true = np.where(solved[:, None], run.departure, run.final)
-    astray = _gap(last_true, check.final, np.maximum(floor, GONE * run.peak))[:, shown].max(axis=1)
-    astray = np.where(astray > SAME_APPROACH, astray, 0.0)
-    waited = swinging & ~solved & (a["loops"] > 0) & (b["classification"] != Classification.OSCILLATING)
-    if request.t_end == math.inf:
-        final, outcome = (np.where(waited, np.maximum(gap, astray), gap) for gap in (final, outcome))
-    if solved.any():
-        other = np.where(np.isfinite(b["period"]), cycle, astray)  # a coarser run has its own cycle to compare
-        other = np.where(np.isfinite(b["period"]) & (cycle < DIFFERENT_OUTCOME), 0.0, other)
-        final, outcome = np.where(solved, other, final), np.where(solved, other, outcome)
-    restless = a["restless"] > 0
-    final, outcome = np.where(restless & (request.t_end == math.inf), 0.0, final), np.where(restless, 0.0, outcome)
-    # The moment of falling through the extinction floor is known only to within a step.
-    wiped = a["wiped"] > 0
-    extremes, final = np.where(wiped, _gap(a["high"], b["high"]), extremes), np.where(wiped, 0.0, final)
-    if len(request.times):
-        path = np.max([_path_gap(run, check, variable, floor[:, variable]) for variable in shown], axis=0)
-        return np.zeros_like(path), path, outcome
-    return extremes, final, outcome
-
-
 def _refine_extremes(system: System, values: Values, run: Run, error: Array, request: Request) -> tuple[Array, Index]:
     """An early trough, far deeper than all later ones, needs only the start of the run again."""
     tolerance = np.maximum(run.points["tolerance"] / LEVEL_RATIO ** _levels_needed(error, request), FINEST_TOLERANCE)
@@ -131,38 +43,57 @@ def _refine_extremes(system: System, values: Values, run: Run, error: Array, req
     setup = Setup(system, values, float(tolerance.min()), request.t_end)
     finer = integrate(setup, tolerance, replace(request, classify=False, stability=False), ends)
     with np.errstate(all="ignore"):
-        new_error = _error_share(tolerance, run.points["tolerance"]) * _extremes_gap(system, finer, run.points)
+        new_error = error_share(tolerance, run.points["tolerance"]) * extremes_gap(system, finer, run.points)
+        new_error = np.maximum(new_error, error * tolerance / run.points["tolerance"])
     met = (new_error <= request.rtol) & (finer.points["t_final"] == run.points["t_extremes"])
     for name in ("low", "high", "log_low"):
         run.points[name][met] = finer.points[name][met]
     return np.where(met, new_error, error), finer.points["steps"]
 
 
+def _check(
+    setup: Setup, values: Values, run: Run, wanted: NDArray[np.bool_], request: Request, earlier: Run | None
+) -> tuple[Run, Index]:
+    """A coarser run of the points wanted, and the steps that it took. An earlier one may serve."""
+    points, serves = run.points, np.zeros(setup.count, bool)
+    if earlier is not None:
+        serves = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
+        serves |= np.isfinite(points["period"] + earlier.points["period"]) & (request.t_end == math.inf)
+    coarse = CHECK_RATIO * points["tolerance"]
+    wanted = wanted & ~serves
+    if setup.system.is_tabulated and wanted.any():
+        setup = Setup(setup.system, values, float(np.nanmin(coarse)), request.t_end)
+    setup.invalid = setup.invalid | ~wanted
+    check = integrate(
+        setup, coarse, replace(request, classify=False, stability=False, max_steps=2 * request.max_steps), run
+    )
+    steps = check.points["steps"].copy()
+    if earlier is not None:
+        check[np.flatnonzero(serves)] = earlier[serves]
+    return check, steps
+
+
 def _attempt(
     system: System, values: Values, tolerance: Array, request: Request, earlier: Run | None = None
 ) -> tuple[Run, Array, Array, Index]:
-    """A run, its error, how far its outcome is from the check's, and their steps. A coarser run can be the check."""
-    setup = Setup(system, values, float(tolerance.min()), request.t_end)
-    run = integrate(setup, tolerance, request)
+    """A run, its error, how far its outcome is from a check's, and their steps."""
+    finest = float(tolerance.min())
+    setup, carries = (
+        Setup(system, values, finest, request.t_end),
+        earlier is None and should_carry(system, request, finest),
+    )
+    run = integrate(setup, tolerance, replace(request, carries_error=carries))
     points = run.points
-    failed = points["classification"] == Classification.FAILED
-    checked = np.zeros(values.count, bool)
-    if earlier is not None:
-        checked = (earlier.points["t_final"] == points["t_final"]) & (points["loops"] == 0)
-        checked |= np.isfinite(points["period"] + earlier.points["period"]) & (request.t_end == math.inf)
-    coarse = CHECK_RATIO * tolerance
-    if system.is_tabulated and not checked.all():
-        setup = Setup(system, values, float(coarse.min()), request.t_end)
-    setup.invalid = setup.invalid | ~(points["t_final"] >= 0) | failed | checked
-    retrace = replace(request, classify=False, stability=False, max_steps=2 * request.max_steps)
-    check = integrate(setup, coarse, retrace, run)
-    steps = points["steps"] + points["wasted_steps"] + check.points["steps"]
-    if earlier is not None:
-        check[np.flatnonzero(checked)] = earlier[checked]
+    failed, steps = points["classification"] == Classification.FAILED, points["steps"] + points["wasted_steps"]
     with np.errstate(all="ignore"):
-        extremes, others, outcome = _compare(system, run, check, request)
-    share = _error_share(tolerance, check.points["tolerance"])
-    extremes, others = share * extremes, np.maximum(share * others, points["drift"])
+        extremes, others = carried_errors(system, run) if carries else np.full((2, values.count), np.nan)
+        outcome = np.zeros(values.count)
+        if (unknown := np.isnan(extremes) & ~failed).any():
+            check, more = _check(setup, values, run, unknown & (points["t_final"] >= 0), request, earlier)
+            share, gaps = error_share(tolerance, check.points["tolerance"]), compare(system, run, check, request)
+            extremes, others = np.where(unknown, share * gaps[:2], [extremes, others])
+            outcome, steps = np.where(unknown, gaps[2], 0.0), steps + more
+    others = np.maximum(others, points["drift"])
     early = (points["t_extremes"] < 0.5 * np.fmin(points["t_departure"], points["t_final"])) & (points["wiped"] == 0)
     rows = np.flatnonzero(early & (others <= request.rtol) & (request.rtol < extremes) & (extremes < DIFFERENT_OUTCOME))
     if len(rows) and not system.is_tabulated:

@@ -22,18 +22,19 @@ class Elimination:
     rows: NDArray[Any]
     squares: NDArray[Any]
     links: NDArray[Any]
+    first_link: NDArray[Any]
     probes: list[int]
     products: int  # of two squares, in factoring
 
 
-def _variables_behind(system: System, place: int) -> set[int]:
+def variables_behind(system: System, place: int) -> set[int]:
     """Those whose stages can move a frame's entry."""
     kind, index = system.frame[place].value
     if kind != "integral":
         return {index if kind == "variable" else system.delays[index].variable}
     outer = (system.frame.index(node) for node in system.outer_inputs(index))
     delayed = {system.names.index(name) for name in system.integrals[index].delayed}
-    return delayed.union(*(_variables_behind(system, place) for place in outer if place))
+    return delayed.union(*(variables_behind(system, place) for place in outer if place))
 
 
 def _groups(coupled: Pattern) -> list[list[int]]:
@@ -90,7 +91,7 @@ def _lay_out(
 @lru_cache(maxsize=64)
 def plan_elimination(system: System, cut_couplings: frozenset[int]) -> Elimination:
     size, first_integral = len(system.variables), len(system.frame) - len(system.integrals)
-    behind = {place: sorted(_variables_behind(system, place)) for place in range(1, len(system.frame))}
+    behind = {place: sorted(variables_behind(system, place)) for place in range(1, len(system.frame))}
     probes = sorted({variable for place in range(first_integral, len(system.frame)) for variable in behind[place]})
     links = [
         (number, reader, place, read)
@@ -109,7 +110,8 @@ def plan_elimination(system: System, cut_couplings: frozenset[int]) -> Eliminati
         return probes.index(read) * len(system.integrals) + place - first_integral if place >= first_integral else -1
 
     laid = [(number, square_of[reader, read], reach(place, read)) for number, reader, place, read in links]
-    return Elimination(rows, squares, np.array(laid, record_type(Link)), probes, sum(products))
+    first_link = np.searchsorted([reader for _, reader, _, _ in links], np.arange(size + 1))
+    return Elimination(rows, squares, np.array(laid, record_type(Link)), first_link, probes, sum(products))
 
 
 def newton_record(system: System, plan: Elimination) -> Packed:
@@ -122,6 +124,7 @@ def newton_record(system: System, plan: Elimination) -> Packed:
         squares=plan.squares,
         link_count=len(plan.links),
         links=plan.links,
+        first_link=plan.first_link,
         probe_count=len(plan.probes),
         probes=plan.probes,
         rise=STAGES * size,

@@ -47,6 +47,7 @@ class Request:
     extinction_floor: float = 0.0
     stability: bool = False
     classify: bool = True
+    carries_error: bool = False
     solve_cycles: bool = True  # rather than wait for them; only where there is no `t_end`
     exponent_tolerance: float = 0.0  # if a system's tangents are to be measured
     zero_exponents: int = -1
@@ -66,6 +67,7 @@ class Run:
 
     points: NDArray[Any]  # of `Point`
     final: Array
+    final_error: Array
     peak: Array
     typical: Array
     departure: Array
@@ -81,13 +83,14 @@ class Run:
         points = np.zeros(count, record_type(Point))
         points.view(np.float64).reshape(count, -1)[:, _FLOAT_COLUMNS] = np.nan
         points["classification"], points["reason"] = Classification.FAILED, Reason.INVALID_PARAMETERS
-        final, peak, typical, departure, seed_floor = np.full((5, count, size), np.nan)
+        final, final_error, peak, typical, departure, seed_floor = np.full((6, count, size), np.nan)
         path = np.full((count, len(request.times), size), np.nan)
         samples = np.full((count, len(request.times) + 1, len(request.ages)), np.nan)
         maxima = np.full((count, request.peaks and request.peaks + MOST_PEAKS_IN_A_CYCLE, 2), np.nan)
         equilibria = np.full((count, request.lists_equilibria and MOST_EQUILIBRIA, 2), np.nan)
         cancels = np.zeros((count, size), bool)
-        return cls(points, final, peak, typical, departure, seed_floor, cancels, path, samples, maxima, equilibria)
+        states = (final, final_error, peak, typical, departure, seed_floor)
+        return cls(points, *states, cancels, path, samples, maxima, equilibria)
 
     def __getitem__(self, rows: Index | NDArray[np.bool_]) -> "Run":
         return Run(*(getattr(self, part.name)[rows] for part in fields(self)))
@@ -134,6 +137,8 @@ def _workspace(setup: Setup, structure: Structure, rows: Index, run: Run, reques
         extinction_floor=request.extinction_floor,
         max_steps=request.max_steps,
         final=run.final,
+        final_error=run.final_error,
+        carries_error=request.carries_error,
         peak=run.peak,
         typical=run.typical,
         time_count=len(request.times),

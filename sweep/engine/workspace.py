@@ -5,6 +5,7 @@ import numpy as np
 from .. import limits
 from ..kernels.compiler.fields import WIDTH
 from ..kernels.layout.batch import MOST_EQUILIBRIA
+from ..kernels.layout.carried import Carried
 from ..kernels.layout.evidence import CROSSING_HEADER, CROSSINGS_KEPT, Evidence, LaneEvidence, Range
 from ..kernels.layout.history import History
 from ..kernels.layout.linear import MAX_CANDIDATES, MOST_CUTS, TERM_MOMENTS, Linear, Term, TermPack
@@ -19,12 +20,13 @@ from ..native.eigenvalues import EIGENVALUES
 from ..native.library import model_functions
 from ..native.records import Packed, aligned_zeros, record_type
 from ..numerics.interpret import Index
-from .elimination import newton_record, plan_elimination
+from .elimination import newton_record, plan_elimination, variables_behind
 from .integral_workspace import SUFFIX_ROWS, integral_record
 from .returns_workspace import returns_record
 from .setup import Setup
 
 FIRST_CAPACITY = 64  # of the ring, in past steps
+CARRIED_SHARE = 8  # the ring may grow this much longer than that of the errors
 INFECTION_FLOOR = 1e-9
 OLDEST_AGES_FLOOR = 1e-2  # that total is a small correction, and needs few digits of its own
 
@@ -66,6 +68,10 @@ def _system_record(setup: Setup, structure: Structure, may_tilt: bool) -> Packed
         for index, variable in enumerate(system.variables)
     ]
     delays = [(delay.variable, system.tracks.index(delay.variable), delay.varies) for delay in system.delays]
+    reads_infection = [
+        place and any(infection[v] for v in variables_behind(system, place)) for place in range(len(system.frame))
+    ]
+    couplings = [(variable, place, reads_infection[place]) for variable, place in system.couplings]
     switches, core = system.switches, np.flatnonzero(structure.core).tolist()
     has_events = switches.sides or system.varying_lags or system.pulses
     return Packed(
@@ -101,10 +107,21 @@ def _system_record(setup: Setup, structure: Structure, may_tilt: bool) -> Packed
         rates=functions["rates"],
         slopes=functions["slopes"],
         coupling_count=len(system.couplings),
-        couplings=np.array(list(system.couplings), record_type(Coupling)),
+        couplings=np.array(couplings, record_type(Coupling)),
         points=WIDTH,
         constants=len(system.constants) + len(switches.sides),
         lags=len(delays),
+    )
+
+
+def _carried_record(system: lowered.System) -> Packed:
+    size = len(system.variables)
+    return Packed(
+        Carried,
+        **dict.fromkeys(("error", "ripple"), size),
+        wrap=-1,
+        **dict.fromkeys(("fixed", "inputs"), STAGES * len(system.frame)),
+        unsettled=STAGES * size,
     )
 
 
@@ -120,6 +137,7 @@ def _step_record(system: lowered.System, structure: Structure) -> Packed:
         **dict.fromkeys(("margins", "crossing"), len(switches.sides)),
         rates=2 * STAGES * size,
         newton=newton_record(system, plan_elimination(system, structure.cut_couplings)),
+        carried=_carried_record(system),
     )
 
 
@@ -215,8 +233,8 @@ def resize_ring(work: Packed, capacity: int) -> None:
     history, integrals = work["history"], work.members["integrals"]
     capacity = min(capacity, int(history["max_capacity"]))
 
-    def repeat(record: Packed, name: str, rows: int) -> None:
-        larger = aligned_zeros(capacity * rows * WIDTH, np.float64)
+    def repeat(record: Packed, name: str, rows: int, steps: int = capacity) -> None:
+        larger = aligned_zeros(steps * rows * WIDTH, np.float64)
         if history["wrap"] >= 0 and rows:
             larger.reshape(-1, len(record[name]))[:] = record[name]
         record[name] = larger
@@ -224,6 +242,10 @@ def resize_ring(work: Packed, capacity: int) -> None:
     repeat(history, "rows", WIDTH * int(history["track_count"]))
     repeat(history, "shifts", 1)
     repeat(history, "tilts", 1)
+    if work["batch"]["carries_error"]:
+        carried, steps = work["step"]["carried"], min(capacity, max(1, int(history["max_capacity"]) // CARRIED_SHARE))
+        repeat(carried, "rows", WIDTH * int(history["track_count"]), steps)
+        carried["wrap"] = steps - 1
     for integral in integrals:
         repeat(integral, "suffixes", WIDTH * SUFFIX_ROWS * int(integral["separable"]))
     work["integrals"], history["wrap"] = integrals, capacity - 1
