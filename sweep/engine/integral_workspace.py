@@ -13,7 +13,7 @@ from ..kernels.layout.radau import (
     TERMS,
     TERMS_FROM_GAUSS,
 )
-from ..native.library import model_functions
+from ..lowering.compiling import model_functions
 from ..native.records import Packed
 from ..numerics.interpret import Index
 from .setup import Setup

@@ -42,7 +42,7 @@ def history_pieces(system: System, values: Values, first: Array, last: Array, to
         return _constant_pieces(values.columns(histories))
     functions = [substitute(history, {TIME: LAG}) for history in histories]
     guides = _guides(system, tolerance)
-    tolerances = np.array([*[tolerance] * len(functions), *guides.values()])[:, None]
+    tolerances = np.array([*[tolerance] * len(functions), *guides.values()])
     measures = []
     if system.age:
         # Old cohorts stand for huge numbers of births, so their errors are weighed by their density.
@@ -54,14 +54,13 @@ def history_pieces(system: System, values: Values, first: Array, last: Array, to
         measures = [next((densities[n] for n in walk([f]) if n in densities), f) for f in (*functions, *guides)]
     first = np.minimum(first, last - 1e-30)
     curves = Curves([*functions, *guides, *measures], values, also=[first, last], marks=system.past_events)
-    count = len(tolerances)
     table = panels.tabulate(
-        lambda owner, x: curves(owner, x)[:count],
+        curves,
         first[curves.rows],
         last[curves.rows],
         curves.marks,
         panels.Fit(tolerances, 1e-3 * tolerance, TERMS, narrow=1e-10 if system.age else 1e-6),
-        (lambda owner, x: curves(owner, x)[count:]) if system.age else None,
+        weighed=bool(measures),
     )
     pieces = np.empty((len(table.owner), len(functions), WIDTH))
     pieces[..., 0] = table.high[:, None]

@@ -49,7 +49,9 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
     x = near[:, None] + (far - near)[:, None] * np.array([0.25, 0.5, 0.75])
     signs, logs = (part[0] for part in curves.logs(owners, x))
     bend = np.diff(np.log(x), 2)[:, 0]
-    power = np.round(np.diff(logs, 2)[:, 0] / bend)
+    power = np.round(exact := np.diff(logs, 2)[:, 0] / bend)
+    if not (np.abs(exact - power) < 1e-3).any():
+        return np.full((len(near), 3), -1.0)
     rest = logs - power[:, None] * np.log(x)
     rate = (rest[:, 0] - rest[:, 2]) / (x[:, 2] - x[:, 0])
     rate = np.where(np.abs(rate) * far < 1e-12, 0.0, rate)
@@ -59,7 +61,7 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
     misfit = ~(np.abs(c * lags**m * np.exp(-r * lags) - table.values[0]) <= 1e-11 * np.abs(table.values[0])).all(axis=1)
     covered = np.bincount(table.owner, table.high - table.low, len(near)) > (1 - 1e-12) * (far - near)
     fits = (
-        covered & (np.bincount(table.owner, misfit, len(near)) == 0) & (power >= 0) & (power <= MAX_POWER) & (rate >= 0)
+        covered & (np.abs(exact - power) < 1e-3) & (np.bincount(table.owner, misfit, len(near)) == 0) & (power >= 0) & (power <= MAX_POWER) & (rate >= 0)
     )
     return np.where(fits[:, None], np.column_stack([factor, power, rate]), -1.0)
 
@@ -81,7 +83,7 @@ def tabulate_integral(integral: Integral, values: Values, tolerance: float, keep
     low, high = np.where(unusable, 0.0, low), np.where(unusable, 0.0, high)
     peak, height = panels.find_peak(curves.log_size, low, high, curves.marks)
     if integral.normalised:
-        curves.shift = np.where(np.isfinite(height), height, 0.0)
+        curves.shift[:] = np.where(np.isfinite(height), height, 0.0)
     fit = panels.Fit(tolerance, 1e-4 * tolerance, narrow=1e-10 if keep_tail else 1e-3, droppable=faint)
     table = panels.tabulate(curves, low, high, np.column_stack([curves.marks, peak]), fit)
     with np.errstate(all="ignore"):
@@ -104,7 +106,7 @@ def tabulate_integral(integral: Integral, values: Values, tolerance: float, keep
         near = np.minimum(near, far)
         form = _gamma_form(curves, near, far, table, scale) if integral.is_separable else np.full((owners, 3), -1.0)
         header = [table.low, table.high, 2 / (table.high - table.low)]
-        terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(curves.forms))
+        terms = table.coefficients().transpose(1, 0, 2).reshape(len(table.owner), len(GAUSS_NODES) * len(table.values))
     at = curves.owners
     rows = np.column_stack([*header, terms])
     return WeightTable(

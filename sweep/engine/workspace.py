@@ -15,9 +15,9 @@ from ..kernels.layout.system import Coupling, DelayedTerm, System, Variable
 from ..kernels.layout.workspace import Schedule, Workspace
 from ..lowering import system as lowered
 from ..lowering.age import OLDEST
+from ..lowering.compiling import model_functions
 from ..lowering.structure import Structure
 from ..native.eigenvalues import EIGENVALUES
-from ..native.library import model_functions
 from ..native.records import Packed, aligned_zeros, record_type
 from ..numerics.interpret import Index
 from .elimination import newton_record, plan_elimination, variables_behind

@@ -40,10 +40,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "atan": np.arctan,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "mul_or_zero": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b),
-    # These three are never compiled.
+    "sign": np.sign,
+    # These two are never compiled.
     "log10": np.log10,
     "lgamma": _log_gamma,
-    "sign": np.sign,
 }
 
 

@@ -1,23 +1,11 @@
 """The functions that are compiled for a model, and the loop that sums an integrand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from ..kernels.layout.radau import TERMS
 from ..language.nodes import LAG, Node, make, substitute
+from ..native.program import Program
 from .integrals import Integral
-
-
-@dataclass(frozen=True)
-class Program:
-    """One function to compile. Its outputs hold only the nodes named here and the system's constants.
-
-    Scalars are the same in every frame. With any, each output is added up over the frames.
-    """
-
-    inputs: tuple[Node, ...]
-    outputs: tuple[Node, ...]
-    scalars: tuple[Node, ...] = ()
 
 
 def frame_input(kind: str, index: int) -> Node:

@@ -24,10 +24,11 @@ from ..language.nodes import (
     walk,
 )
 from ..language.pulses import Pulse
+from ..native.program import Program
 from .age import Cohorts
 from .durations import Stay
 from .integrals import Integral
-from .programs import Program, frame_input, over_panels
+from .programs import frame_input, over_panels
 from .switches import Reading, Switches
 from .totals import Pipeline, pipelines
 from .variables import Variable

@@ -12,9 +12,9 @@ from ..errors import SweepError
 from ..kernels.compiler.fields import WIDTH
 from ..language.nodes import Node, walk
 from ..language.operations import Table
-from ..lowering.programs import Program
 from .maths import FUNCTIONS, Maths
 from .maths.vectors import DOUBLE, INT32, INT64, VECTOR, intrinsic, lane_by_lane, splat
+from .program import Program
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _INSTRUCTIONS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor"}
@@ -71,13 +71,16 @@ class _Emitter:
             return builder.fneg(*args)
         if op in _INSTRUCTIONS:
             return intrinsic(builder, _INSTRUCTIONS[op], args)
-        # These three pass NaN on, as numpy does, so that a failure cannot hide behind them.
+        # These pass NaN on, as numpy does, so that a failure cannot hide behind them.
         if op in ("min", "max"):
             first = builder.fcmp_ordered("<" if op == "min" else ">", *args)
             return builder.select(builder.or_(first, builder.fcmp_unordered("uno", args[0], args[0])), *args)
         if op == "step":
             below = builder.select(builder.fcmp_ordered("<", args[0], splat(0.0)), splat(0.0), args[0])
             return builder.select(builder.fcmp_ordered(">=", args[0], splat(0.0)), splat(1.0), below)
+        if op == "sign":
+            below = builder.select(builder.fcmp_ordered("<", args[0], splat(0.0)), splat(-1.0), args[0])
+            return builder.select(builder.fcmp_ordered(">", args[0], splat(0.0)), splat(1.0), below)
         if op == "mul_or_zero":
             either = builder.or_(*(builder.fcmp_ordered("==", arg, splat(0.0)) for arg in args))
             return builder.select(either, splat(0.0), builder.fmul(*args))

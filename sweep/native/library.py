@@ -2,19 +2,20 @@
 
 import ctypes
 import threading
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 from ..kernels.compiler import target
 from ..kernels.compiler.fields import DEBUG
 from ..kernels.compiler.units import unit
-from ..lowering.system import System
+from ..language.nodes import Node
 from .building import build
 from .cache import cached
 from .emit import emit
+from .program import Program
 
-_HOMES = {"advance": "driver", "analyse": "analysis"}
+_HOMES = {"advance": "driver", "analyse": "analysis", "sample_curves": "fitting", "judge_panels": "fitting"}
 _ONLY_FOR_INTEGRALS = ("integrals.", "stability.integral_terms", "stability.transforms")
 # numba's convention: a status, then pointers for the result and an exception, then the arguments.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
@@ -56,29 +57,25 @@ def _load(names: list[str]) -> None:
 
 
 @cache
-def kernel(entry: str, with_integrals: bool) -> Callable[[int], int]:
-    """A function of a workspace's address. It releases the GIL."""
+def kernel(entry: str, with_integrals: bool = False) -> Callable[[int], int]:
+    """A function of a record's address. It releases the GIL."""
     with _lock:
         _load(units_behind(entry, with_integrals))
     function = _Entry(_address(entry).value or 0)
 
-    def run(workspace: int) -> int:
+    def run(record: int) -> int:
         result, exception = ctypes.c_int64(), ctypes.c_void_p()
-        if function(ctypes.byref(result), ctypes.byref(exception), workspace) != 0:
+        if function(ctypes.byref(result), ctypes.byref(exception), record) != 0:
             raise IndexError(vars(_fault).pop("message", f"the kernel {entry} raised an exception"))
         return result.value
 
     return run
 
 
-@lru_cache(maxsize=64)
-def _model_functions(system: System) -> dict[str, int]:
-    text = emit(system.programs, [*system.constants, *system.switches.sides])
-    key = Path(target.__file__).read_text(encoding="utf-8") + target.identity() + text
-    code = cached({"model": key}, lambda _: {"model": target.object_code(text)})["model"]
-    return target.load(code, list(system.programs))
-
-
-def model_functions(system: System) -> dict[str, int]:
+def compiled(programs: Mapping[str, Program], constants: Sequence[Node]) -> dict[str, int]:
+    """Each program's address."""
     with _lock:
-        return _model_functions(system)
+        text = emit(programs, constants)
+        key = Path(target.__file__).read_text(encoding="utf-8") + target.identity() + text
+        code = cached({"model": key}, lambda _: {"model": target.object_code(text)})["model"]
+        return target.load(code, list(programs))

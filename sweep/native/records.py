@@ -37,16 +37,17 @@ class Packed:
     """
 
     def __init__(self, record: type, **values: Any) -> None:
-        self.layout = layout(record)[0]
-        self.data = aligned_zeros(1, record_type(record))
+        self.layout, words = layout(record)
+        self._words = aligned_zeros(words, np.int64)
+        self.data = self._words.view(record_type(record))
         self.targets: dict[str, Any] = {}
         self.members: dict[str, Sequence[Packed]] = {}
+        self.address = int(self._words.ctypes.data)
+        self.update(**values)
+
+    def update(self, **values: Any) -> None:
         for name, value in values.items():
             self[name] = value
-
-    @property
-    def address(self) -> int:
-        return int(self.data.ctypes.data)
 
     def __getitem__(self, name: str) -> Any:
         return self.targets[name] if name in self.targets else self.data[name][0]
@@ -54,15 +55,19 @@ class Packed:
     def __setitem__(self, name: str, value: Any) -> None:
         offset, kind = self.layout[name]
         if kind in _ELEMENTS and isinstance(value, int):
-            value = aligned_zeros(value * (WIDTH if kind is LaneArray else 1), _ELEMENTS[kind])
+            value = aligned_zeros(value * WIDTH, np.float64) if kind is LaneArray else np.zeros(value, _ELEMENTS[kind])
         elif kind in _ELEMENTS:
             value = np.ascontiguousarray(value, _ELEMENTS[kind])
         elif isinstance(value, list):
             self.members[name] = value
             value = np.frombuffer(bytearray(b"".join(member.data.tobytes() for member in value)), np.uint8)
         if DEBUG and is_array(kind):
-            self.data.view(np.int64)[offset + 1] = value.ctypes.data + value.nbytes
-        if isinstance(value, Packed | np.ndarray):
-            self.targets[name] = value
-            value = value.address if isinstance(value, Packed) else value.ctypes.data
-        self.data[name] = value
+            self._words[offset + 1] = value.ctypes.data + value.nbytes
+        if isinstance(value, np.ndarray):
+            self.targets[name], self._words[offset] = value, value.ctypes.data
+        elif isinstance(value, Packed):
+            self.targets[name], self._words[offset] = value, value.address
+        elif kind is int:
+            self._words[offset] = value
+        else:
+            self.data[name] = value

@@ -1,1 +1,1 @@
-"""Plain numpy: evaluating expressions, fitting and quadrature."""
+"""Evaluating expressions, fitting and quadrature, for many points at once."""

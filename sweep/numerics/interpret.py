@@ -11,12 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..language.calculus import centres, signed_log, switch_points
-from ..language.nodes import INFINITY, LAG, Node, factors, outermost, parameter, product, walk
+from ..language.nodes import INFINITY, LAG, Node, apply, factors, outermost, parameter, product, walk
 from ..language.operations import OPERATIONS, Array
 from . import panels
+from .sampling import CompiledCurves, can_compile
 
 Index = NDArray[np.intp]
 SAMPLES_AT_ONCE = 2**13
+_SHIFT = parameter("shift of a curve")
 
 
 def distinct_rows(columns: Sequence[Array], count: int) -> tuple[Index, Index]:
@@ -77,22 +79,34 @@ class Values:
         return Values({node: array[rows] for node, array in self.known.items()}, len(rows))
 
 
-@lru_cache(maxsize=512)
-def _prepare(
-    functions: tuple[Node, ...], variable: Node, extra: tuple[Node, ...]
-) -> tuple[list[tuple[Node, Node]], list[Node], list[Node]]:
-    forms = [signed_log(function) for function in functions]
-    marks = [*switch_points(functions, variable), *centres(functions, variable), *extra]
-    inner = {node.value for node in walk(functions) if node.op == "integral"}
-    marks = [mark for mark in marks if not mark.leaves & inner]
+class _Forms:
+    """What `Curves` needs of some functions, whatever the points."""
 
-    def is_fixed(node: Node) -> bool:
-        return variable not in node.leaves and not node.leaves & inner
+    def __init__(self, functions: tuple[Node, ...], variable: Node, extra: tuple[Node, ...]) -> None:
+        self.variable, forms = variable, [signed_log(function) for function in functions]
+        self.logs = (*(sign for sign, _ in forms), *(log for _, log in forms))
+        logs = [forms[0][1] - _SHIFT, *(log for _, log in forms[1:])]
+        self.values = tuple(apply("mul_or_zero", s, apply("exp", log)) for (s, _), log in zip(forms, logs, strict=True))
+        integrals = [node for node in walk(functions) if node.op == "integral"]
+        inner = {node.value for node in integrals}
+        marks = [*switch_points(functions, variable), *centres(functions, variable), *extra]
+        self.marks = [mark for mark in marks if not mark.leaves & inner]
+        self.is_nested = any(variable in node.leaves for node in integrals)
+        changing = {variable, _SHIFT, *inner}
+        parts = outermost([*self.logs, *self.values], lambda node: changing.isdisjoint(node.leaves))
+        self.constants = [node for node in parts if node.op != "number"]
+        # Marks and inner integrals need the plain parameters. To fix each mark would copy them all for every sample.
+        leaves = (leaf for node in (*functions, *extra) for leaf in node.leaves if leaf is not variable)
+        self.fixed = list(dict.fromkeys([*self.constants, *leaves]))
 
-    # Marks and inner integrals need the plain parameters. To fix each mark would copy them all for every sample.
-    leaves = dict.fromkeys(leaf for node in (*functions, *extra) for leaf in node.leaves if leaf is not variable)
-    parts = outermost((node for form in forms for node in form), is_fixed)
-    return forms, marks, [*(node for node in parts if node.op != "number"), *leaves]
+
+_forms = lru_cache(maxsize=512)(_Forms)
+
+
+@lru_cache(maxsize=1024)
+def _compiled(forms: _Forms, outputs: tuple[Node, ...]) -> CompiledCurves | None:
+    constants = [*forms.constants, _SHIFT]
+    return CompiledCurves(outputs, forms.variable, constants) if can_compile(outputs, constants) else None
 
 
 class Curves:
@@ -106,43 +120,44 @@ class Curves:
         also: Sequence[Array] = (),
         marks: Sequence[Node] = (),
     ):
-        self.forms, self._marks, fixed = _prepare(tuple(functions), variable, tuple(marks))
-        self.variable = variable
-        self._is_nested = any(node.op == "integral" and variable in node.leaves for node in walk(functions))
-        self.rows, self.owners = distinct_rows([*(values[node] for node in fixed), *also], values.count)
-        self.fixed = Values({node: values[node][self.rows] for node in fixed}, len(self.rows))
-        self.shift = np.zeros(len(self.rows))  # the first function is divided by exp(shift)
+        self._forms = forms = _forms(tuple(functions), variable, tuple(marks))
+        self.rows, self.owners = distinct_rows([*(values[node] for node in forms.fixed), *also], values.count)
+        self._fixed = Values({node: values[node][self.rows] for node in forms.fixed}, len(self.rows))
+        self._constants = np.column_stack([*(self._fixed[node] for node in forms.constants), np.zeros(len(self.rows))])
+        self.shift = self._constants[:, -1]  # the first function is divided by exp(shift); set it in place
 
     @cached_property
     def marks(self) -> Array:
         """[owner, mark]: where the functions jump, kink or may peak."""
-        panels.check_room(len(self.rows), len(self._marks))
-        return self.fixed.columns(self._marks)
+        panels.check_room(len(self.rows), len(self._forms.marks))
+        return self._fixed.columns(self._forms.marks)
+
+    def _sample(self, outputs: tuple[Node, ...], owner: Index, x: Array) -> Array:
+        if function := _compiled(self._forms, outputs):
+            return function(self._constants, owner, x)
+        samples = np.empty((len(outputs), *x.shape))
+        # Blocks stay in the processor's cache. An inner integral is better tabulated once for all of them.
+        block = len(owner) + 1 if self._forms.is_nested else SAMPLES_AT_ONCE // max(x.shape[1], 1) + 1
+        for first in range(0, len(owner), block):
+            rows = slice(first, first + block)
+            values = self._fixed.take(each := np.repeat(owner[rows], x.shape[1]))
+            values.known |= {self._forms.variable: np.ascontiguousarray(x[rows]).ravel(), _SHIFT: self.shift[each]}
+            for index, output in enumerate(outputs):
+                samples[index, rows] = values[output].reshape(x[rows].shape)
+        return samples
 
     def logs(self, owner: Index, x: Array) -> tuple[Array, Array]:
         """Signs and logarithms, of shape [function, row, column], where `x` has a row for each owner listed."""
-        signs, logs = np.empty((2, len(self.forms), *x.shape))
-        # Blocks stay in the processor's cache. An inner integral is better tabulated once for all of them.
-        block = len(owner) + 1 if self._is_nested else SAMPLES_AT_ONCE // max(x.shape[1], 1) + 1
-        for first in range(0, len(owner), block):
-            rows = slice(first, first + block)
-            values = self.fixed.take(np.repeat(owner[rows], x.shape[1]))
-            values.known[self.variable] = np.ascontiguousarray(x[rows]).ravel()
-            for index, (sign, log) in enumerate(self.forms):
-                signs[index, rows] = values[sign].reshape(x[rows].shape)
-                logs[index, rows] = np.where(values[sign] == 0, -np.inf, values[log]).reshape(x[rows].shape)
+        signs, logs = self._sample(self._forms.logs, owner, x).reshape(2, len(self._forms.values), *x.shape)
+        logs[signs == 0] = -np.inf
         return signs, logs
 
     def __call__(self, owner: Index, x: Array) -> Array:
-        signs, logs = self.logs(owner, x)
-        logs[0] -= self.shift[owner, None]
-        with np.errstate(all="ignore"):
-            result: Array = signs * np.exp(logs)
-        return result
+        return self._sample(self._forms.values, owner, x)
 
     def log_size(self, owner: Index, x: Array) -> Array:
         """The first function's logarithm, with NaN counted as nothing."""
-        return np.nan_to_num(self.logs(owner, x)[1][0], nan=-np.inf, neginf=-np.inf, posinf=1e300)
+        return np.asarray(np.minimum(np.fmax(self.logs(owner, x)[1][0], -np.inf), 1e300))
 
 
 def without_scale(function: Node, values: Values) -> tuple[Node, Values, Array]:

@@ -13,7 +13,10 @@ from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from ..errors import SweepError
+from ..kernels.layout.fitting import Fitting
 from ..language.operations import Array
+from ..native.library import kernel
+from ..native.records import Packed
 
 Index = NDArray[np.intp]
 Sampler = Callable[[Index, Array], Array]
@@ -44,7 +47,7 @@ def check_room(points: int, width: int, most: int = MAX_PANELS) -> None:
 class Fit:
     """A panel stands if it is within `tolerance`, or if its error has `negligible` share of the mass."""
 
-    tolerance: float | Array  # one for all, or a row for each function
+    tolerance: float | Array  # one for all, or one for each function
     negligible: float
     nodes: int = 8
     narrow: float = 1.0  # the widest share of the interval that may stand as negligible
@@ -129,53 +132,48 @@ def _edges(low: Array, high: Array, marks: Array) -> Array:
     return np.sort(np.column_stack([low, inside, high]), axis=1)
 
 
-def _per_owner(owner: Index, amounts: Array, owners: int) -> Array:
-    return np.array([np.bincount(owner, row, owners) for row in np.nan_to_num(amounts, posinf=0.0)], float)
+def _fitting_record(fit: Fit, functions: int, lengths: Array) -> Packed:
+    _, weights, at_checks = _rule(fit.nodes)
+    return Packed(
+        Fitting,
+        functions=functions,
+        nodes=fit.nodes,
+        weights=weights,
+        at_checks=at_checks,
+        tolerances=np.resize(fit.tolerance, functions),
+        negligible=fit.negligible,
+        droppable=fit.droppable,
+        narrow=fit.narrow * lengths,
+        **dict.fromkeys(("settled_mass", "mass"), functions * len(lengths)),
+    )
 
 
-def tabulate(
-    sample: Sampler, low: Array, high: Array, marks: Array, fit: Fit, importance: Sampler | None = None
-) -> Panels:
+def tabulate(sample: Sampler, low: Array, high: Array, marks: Array, fit: Fit, weighed: bool = False) -> Panels:
     """Fit each owner's functions between its limits, starting with panels split at its marks.
 
-    An error's mass is weighed by `importance` if that is given, and otherwise by the function itself.
+    An error's mass is weighed by the function itself. If `weighed`, the later half of the functions weigh the first.
     """
     edges = _edges(low, high, marks)
     owner, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
     left, right = edges[owner, column], edges[owner, column + 1]
-    points, weights, at_checks = _rule(fit.nodes)
+    fractions, job, total = 0.5 * (_rule(fit.nodes)[0] + 1), None, 0
     done: list[Panels] = []
-    settled_mass: Array | float = 0.0
-    total = 0
     with np.errstate(all="ignore"):
         while True:
-            width = right - left
-            x = left[:, None] + 0.5 * width[:, None] * (points + 1)
-            values = sample(owner, x)
-            nodal = values[..., : fit.nodes]
-            error = np.abs(_times(nodal, at_checks) - values[..., fit.nodes :]).max(axis=2)
-            error /= np.maximum(np.abs(nodal).max(axis=2), np.maximum(error, 1e-300))
-            sizes = np.abs(values if importance is None else importance(owner, x))
-            areas = 0.5 * width * _times(sizes[..., : fit.nodes], weights)[..., 0]
-            mass = (settled_mass + _per_owner(owner, areas, len(low)))[:, owner]
-            bulk = sizes.max(axis=2) * width
-            dropped = bulk < fit.droppable * mass
-            negligible = (error * bulk <= fit.negligible * mass) & (width <= fit.narrow * (high - low)[owner])
-            hopeless = ~np.isfinite(nodal).any(axis=2)
-            rounding = 4e-15 * np.abs(right) / width  # of the abscissae themselves
-            stands = ((error <= fit.tolerance + rounding) | negligible | dropped | hopeless).all(axis=0)
-            stands |= width <= 1e-14 * np.abs(right) + 1e-290
-            nodal = np.where(dropped[..., None], 0.0, nodal)
-            done.append(Panels(owner, left, right, nodal).select(stands))
-            settled_mass = settled_mass + _per_owner(owner[stands], areas[:, stands], len(low))
-            if stands.all():
+            samples = sample(owner, left[:, None] + (right - left)[:, None] * fractions)
+            functions, stands = len(samples) // (1 + weighed), np.empty(len(owner), np.int64)
+            job = job or _fitting_record(fit, functions, high - low)
+            job.update(panels=len(owner), owners=owner, left=left, right=right, stands=stands)
+            job.update(values=samples[:functions], importance=samples[-functions:], areas=functions * len(owner))
+            total += (standing := kernel("judge_panels")(job.address))
+            done.append(Panels(owner, left, right, job["values"][..., : fit.nodes]).select(np.flatnonzero(stands)))
+            if standing == len(owner):
                 return join(done)
-            total += int(stands.sum())
-            owner, left, right = owner[~stands], left[~stands], right[~stands]
+            owner, left, right = owner[halved := stands == 0], left[halved], right[halved]
             if total + 2 * len(owner) > MAX_PANELS + 4 * len(low):
                 raise TooManyPanelsError
             middle = 0.5 * (left + right)
-            owner, left, right = np.tile(owner, 2), np.append(left, middle), np.append(middle, right)
+            owner, left, right = (np.concatenate(pair) for pair in ((owner, owner), (left, middle), (middle, right)))
 
 
 def find_peak(log_size: Sampler, low: Array, high: Array, marks: Array) -> tuple[Array, Array]:

@@ -13,9 +13,9 @@ from ..engine.setup import Setup
 from ..errors import SweepError, shown, suggestion
 from ..language.nodes import parameter
 from ..language.operations import Array
+from ..lowering.compiling import model_functions
 from ..lowering.new_infection import reproduction_parameter
 from ..lowering.system import System
-from ..native.library import model_functions
 from ..numerics.interpret import Values
 from ..numerics.panels import TooManyPanelsError, TooManyPointsError
 from .design import Design

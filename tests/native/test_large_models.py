@@ -7,9 +7,9 @@ from helpers import model
 from sweep.engine.reproduction import reproduction_number
 from sweep.kernels.compiler.fields import WIDTH
 from sweep.language.nodes import parameter
+from sweep.lowering.compiling import model_functions
 from sweep.lowering.structure import default_structure
 from sweep.native.emit import emit
-from sweep.native.library import model_functions
 from sweep.numerics.interpret import Values
 from sweep.study.study import make_study
 

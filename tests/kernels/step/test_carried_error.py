@@ -20,7 +20,6 @@ CARRIED = {
     "a stiff one": (model({"S": 1.5, "I": 0.5, "Z": 0.5}, **PREY, Z="1000*(I - Z)"), 150),
     "a long delay": (model({"S": 1, "I": 0.5}, S="I - S", I="a*I*(1 - I(t - 0.8))"), 40),
     "a delay within the step": (model({"S": 0.9, "I": 0.1}, S="0.1 - 0.1*S - a*S*I", I="a*S*I(t - 0.05) - 0.4*I"), 200),
-    "a decay beyond float64": (model({"S": 1, "I": 0.1}, S="1 - S - I", I="0.2*a*S*I(t - 1) - I"), 4000),
     "seasons": (model({"S": 0.3, "I": 0.01}, S="0.1 - 4*a*S*I", I="4*a*(1 + 0.1*cos(t))*S*I - I"), 100),
 }
 
@@ -50,6 +49,14 @@ def test_one_run_knows_its_error(name, checked):
     assert sum(checked) == 0
     assert (result.error_estimate <= 1e-6).all()
     assert (true_error(result, chosen, t_end) < 5 * result.error_estimate).all()
+
+
+def test_a_decay_beyond_float64_keeps_the_error_of_its_logarithm(checked):
+    chosen = model({"S": 1, "I": 0.1}, S="1 - S - I", I="0.2*a*S*I(t - 1) - I")
+    result = sweep.run(chosen, axes={"a": RATES}, t_end=4000)
+    assert sum(checked) < len(RATES) / 2  # where iteration cannot find the error, a second run does
+    fine = sweep.run(chosen, axes={"a": RATES}, t_end=4000, rtol=2e-11)
+    assert (abs(result.log10_I_min / fine.log10_I_min - 1) < 10 * result.error_estimate).all()
 
 
 def test_the_estimate_is_the_same_alone_as_among_others():
