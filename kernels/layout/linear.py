@@ -1,6 +1,8 @@
 """The records of `stability`."""
 
 from ..compiler.fields import Complexes, Floats, Function, Ints, LaneArray, Lanes, Record, Records
+from .sparse import Sparse
+from .system import Coupling
 
 UNCOUNTED = -1  # roots that could not be counted
 TERM_MOMENTS = 26
@@ -40,8 +42,11 @@ class Linear(Record):
     outputs: LaneArray
     residual: Floats
     gross: Floats  # the size of the terms whose sum is the residual
-    jacobian: Floats  # [variable, frame entry]
-    saved_jacobian: Floats
+    jacobian: Floats  # [variable, frame entry]; zero but at these
+    slope_count: int
+    slopes: Records[Coupling]  # the couplings, and what integrands read of the present; by place
+    first_slope: Ints  # [frame entry], and one more
+    saved_slopes: Floats
     lags: Floats
     term_count: int
     terms: Records[Term]
@@ -51,10 +56,9 @@ class Linear(Record):
     member_count: int  # the variables under study
     members: Ints
     position: Ints  # of each variable among the members, or -1
-    matrix: Complexes  # [member, 2 * member]
+    matrix: Sparse  # [member, member], then a right-hand side
+    spectrum: Complexes  # [member, member]: the matrix in full, for `eigenvalues`
     eigenvalues: Function  # see `native.eigenvalues`
-    columns_in_use: Ints
-    majorant: Floats  # [member, member]
     last_frequency: float  # where the last count of roots ended
     known_count: int
     known_levels: Floats  # of the infected variable, at the equilibria found so far

@@ -1,12 +1,15 @@
 """Equilibria by Newton's method."""
 
+import math
+
 from ..compiler.fields import Records
 from ..compiler.jit import entry, kernel
 from ..compiler.simd import call
 from ..layout.integrals import Integral
 from ..layout.linear import Linear
 from ..layout.system import System
-from .linearisation import eliminate, fastest_rate, fill_matrix, linearise
+from .linearisation import fastest_rate, fill_matrix, linearise, slope_at
+from .sparse import PIVOT_ADVANTAGE, add, eliminate, substitute
 
 NEUTRAL = 1e-11  # share of the fastest rate within which a root cannot be told from zero
 
@@ -16,28 +19,26 @@ def pose_newton_step(system: System, linear: Linear, damping: float, deflated: b
     """A little damping makes this a very long implicit step in time, which keeps any conserved total
     where plain Newton's method would be singular. Deflation removes the disease-free solution.
     """
-    count = linear.member_count
     fill_matrix(system, linear, complex(damping, 0.0))
-    for row in range(count):
+    for row in range(linear.member_count):
         variable = linear.members[row]
         linear.trial[variable] = linear.residual[variable]
         if deflated and system.variables[variable].infection:
-            column = linear.position[system.infected]
-            linear.matrix[2 * count * row + column] += linear.residual[variable] / linear.state[system.infected]
+            pull = linear.residual[variable] / linear.state[system.infected]
+            add(linear.matrix, row, linear.position[system.infected], complex(pull, 0.0), 0j)
 
 
 @entry
 def solve_newton_step(linear: Linear) -> None:
     """`linear.trial` goes from the residuals to the members' corrections."""
-    count = linear.member_count
+    matrix, count = linear.matrix, linear.member_count
     for row in range(count):
-        linear.matrix[2 * count * row + count] = linear.trial[linear.members[row]]
-    eliminate(linear, False)
-    for row in range(count - 1, -1, -1):
-        rest = linear.matrix[2 * count * row + count].real
-        for column in range(row + 1, count):
-            rest -= linear.matrix[2 * count * row + column].real * linear.trial[linear.members[column]]
-        linear.trial[linear.members[row]] = rest / linear.matrix[2 * count * row + row].real
+        add(matrix, row, count, complex(-linear.trial[linear.members[row]], 0.0), 0j)
+    eliminate(matrix, count + 1, PIVOT_ADVANTAGE, 0.0)
+    singular = matrix.rank < count or matrix.pivots[count] >= 0
+    substitute(matrix, count + 1, count)
+    for row in range(count):
+        linear.trial[linear.members[row]] = math.nan if singular else matrix.unknowns[row]
 
 
 @entry
@@ -85,18 +86,17 @@ def holds_in_future(system: System, integrals: Records[Integral], linear: Linear
     """For a model that depends on t: whether the equilibrium and its Jacobian have stopped changing."""
     if system.never_rests or not system.reads_time:
         return not system.never_rests
-    for at in range(system.size * system.frame_size):
-        linear.saved_jacobian[at] = linear.jacobian[at]
+    for index in range(linear.slope_count):
+        linear.saved_slopes[index] = slope_at(system, linear, index)
     for _ in range(80):
         time *= 1.1892
         linearise(system, integrals, linear, lane, time)
         if not _balanced(linear, 1e-9):
             return False
-        for row in range(linear.member_count):
-            first = linear.members[row] * system.frame_size
-            for at in range(first + 1, first + system.frame_size):
-                if not abs(linear.jacobian[at] - linear.saved_jacobian[at]) <= 1e-8 * abs(linear.jacobian[at]):
-                    return False
+        for index in range(linear.slope_count):
+            slope, counts = slope_at(system, linear, index), linear.position[linear.slopes[index].variable] >= 0
+            if counts and not abs(slope - linear.saved_slopes[index]) <= 1e-8 * abs(slope):
+                return False
     return True
 
 

@@ -53,6 +53,7 @@ def linearise_integrals(system: System, integrals: Records[Integral], linear: Li
             _add_terms(integral, linear, lane, index, delayed)
         for outer in range(integral.outer):
             coupling = value_at_rest(integral, lane, linear.frame, 1 + integral.delayed + outer)
-            for row in range(0, system.size * system.frame_size, system.frame_size):
+            for reader in range(linear.first_slope[place], linear.first_slope[place + 1]):
+                row = linear.slopes[reader].variable * system.frame_size
                 linear.jacobian[row + integral.outer_inputs[outer]] += coupling * linear.jacobian[row + place]
     pack_terms(linear)

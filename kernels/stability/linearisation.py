@@ -10,11 +10,10 @@ from ..layout.integrals import Integral
 from ..layout.linear import Linear
 from ..layout.system import System
 from ..step.collocation import work_out_forcings
-from .complex_numbers import exponential, reciprocal
+from .complex_numbers import exponential
 from .integral_terms import linearise_integrals
+from .sparse import add, clear
 from .transforms import laplace_transform
-
-PIVOT_ADVANTAGE = 4.0
 
 
 @inlined
@@ -29,8 +28,8 @@ def _is_exhausted_host(system: System, linear: Linear, place: int) -> bool:
 @inlined
 def _fill_jacobian(system: System, linear: Linear, lane: int) -> None:
     call(system.slopes, linear.frame, system.constants, linear.outputs, 1)
-    for at in range(system.size * system.frame_size):
-        linear.jacobian[at] = 0.0
+    for index in range(linear.slope_count):
+        linear.jacobian[linear.slopes[index].variable * system.frame_size + linear.slopes[index].place] = 0.0
     for index in range(system.coupling_count):
         variable, place = system.couplings[index].variable, system.couplings[index].place
         slope = linear.outputs[index, lane]
@@ -69,97 +68,40 @@ def linearise(system: System, integrals: Records[Integral], linear: Linear, lane
 
 
 @inlined
-def _subtract_column(system: System, linear: Linear, place: int, variable: int, value: complex, slope: complex) -> None:
-    count, column = linear.member_count, linear.position[variable]
-    for row in range(count):
-        coupling = linear.jacobian[linear.members[row] * system.frame_size + place]
-        if coupling != 0.0:
-            linear.matrix[2 * count * row + column] -= coupling * value
-            linear.matrix[2 * count * row + count + column] -= coupling * slope
+def slope_at(system: System, linear: Linear, index: int) -> float:
+    return linear.jacobian[linear.slopes[index].variable * system.frame_size + linear.slopes[index].place]
+
+
+@inlined
+def subtract_column(system: System, linear: Linear, place: int, variable: int, value: complex, slope: complex) -> None:
+    """From the members' matrix: a frame entry's slopes, times its response to one variable."""
+    column = linear.position[variable]
+    for index in range(linear.first_slope[place], linear.first_slope[place + 1] if column >= 0 else 0):
+        row, coupling = linear.position[linear.slopes[index].variable], -slope_at(system, linear, index)
+        if row >= 0 and coupling != 0.0:
+            add(linear.matrix, row, column, coupling * value, coupling * slope)
 
 
 @entry
 def fill_matrix(system: System, linear: Linear, z: complex) -> None:
-    """The members' characteristic matrix at `z`, with its derivative to the right of it."""
-    count = linear.member_count
-    for row in range(count):
+    """The members' characteristic matrix at `z`, with its derivative."""
+    clear(linear.matrix, linear.member_count, linear.member_count + 1)
+    for row in range(linear.member_count):
         variable = linear.members[row]
-        for column in range(count):
-            linear.matrix[2 * count * row + column] = -linear.jacobian[
-                variable * system.frame_size + 1 + linear.members[column]
-            ]
-            linear.matrix[2 * count * row + count + column] = 0.0
-        if system.variables[variable].algebraic:
-            linear.matrix[2 * count * row + row] += 1.0
-        else:
-            linear.matrix[2 * count * row + row] += z
-            linear.matrix[2 * count * row + count + row] = 1.0
+        algebraic = system.variables[variable].algebraic
+        add(linear.matrix, row, row, 1.0 + 0j if algebraic else z, 0j if algebraic else 1.0 + 0j)
+        subtract_column(system, linear, 1 + variable, variable, 1.0 + 0j, 0j)
     for delay in range(system.delay_count):
-        if linear.position[system.delays[delay].variable] >= 0:
-            decay = exponential(-z * linear.lags[delay])
-            _subtract_column(
-                system,
-                linear,
-                1 + system.size + delay,
-                system.delays[delay].variable,
-                decay,
-                -linear.lags[delay] * decay,
-            )
+        variable, lag = system.delays[delay].variable, linear.lags[delay]
+        if linear.position[variable] >= 0:
+            decay = exponential(-z * lag)
+            subtract_column(system, linear, 1 + system.size + delay, variable, decay, -lag * decay)
     for index in range(linear.pack_count):
         pack = linear.packs[index]
         if linear.position[pack.variable] >= 0:
             value, slope = laplace_transform(linear, index, z)
-            _subtract_column(
-                system, linear, 1 + system.size + system.delay_count + pack.integral, pack.variable, value, slope
-            )
-
-
-@entry
-def eliminate(linear: Linear, with_derivative: bool) -> tuple[complex, complex]:
-    """Make the matrix triangular, skipping its zeros. Returns the determinant's direction and logarithmic derivative.
-
-    Either the matrix's derivative is carried along, or else one right-hand side, which stands in its first column.
-    """
-    matrix, count, in_use = linear.matrix, linear.member_count, linear.columns_in_use
-    stride, direction, slope = 2 * count, 1.0 + 0j, 0j
-    for pivot in range(count):
-        best, best_size, top = pivot, -1.0, stride * pivot
-        for row in range(pivot, count):
-            size = abs(matrix[stride * row + pivot].real) + abs(matrix[stride * row + pivot].imag)
-            # A row that is far larger has earned the fill that swapping it in may bring.
-            if size > PIVOT_ADVANTAGE * best_size:
-                best, best_size = row, size
-        if best != pivot:
-            direction = -direction
-            for column in range(pivot, stride):
-                matrix[top + column], matrix[stride * best + column] = (
-                    matrix[stride * best + column],
-                    matrix[top + column],
-                )
-        direction *= matrix[top + pivot] * (1.0 / best_size)
-        direction *= 1.0 / (abs(direction.real) + abs(direction.imag))
-        inverse, used = reciprocal(matrix[top + pivot]), 0
-        growth = matrix[top + count + pivot] * inverse if with_derivative else 0j
-        slope += growth
-        for column in range(pivot + 1, count):
-            in_use[used] = column
-            used += matrix[top + column] != 0.0 or (with_derivative and matrix[top + count + column] != 0.0)
-        for at in range(top + stride, stride * count, stride):
-            below = matrix[at + count + pivot] if with_derivative else 0j
-            if matrix[at + pivot] == 0.0 and below == 0.0:
-                continue
-            multiplier = matrix[at + pivot] * inverse
-            change = below * inverse - multiplier * growth
-            for index in range(used):
-                column = in_use[index]
-                matrix[at + column] -= multiplier * matrix[top + column]
-                if with_derivative:
-                    matrix[at + count + column] -= (
-                        multiplier * matrix[top + count + column] + change * matrix[top + column]
-                    )
-            if not with_derivative:
-                matrix[at + count] -= multiplier * matrix[top + count]
-    return direction, slope
+            place = 1 + system.size + system.delay_count + pack.integral
+            subtract_column(system, linear, place, pack.variable, value, slope)
 
 
 @entry

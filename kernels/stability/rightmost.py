@@ -106,7 +106,7 @@ def rightmost_root(system: System, linear: Linear, band: float, skip_zero: bool)
         return best
     if find_spectrum(system, linear):
         for index in range(linear.member_count):
-            root = linear.matrix[index]
+            root = linear.spectrum[index]
             if root.real > best.real and not (skip_zero and abs(root) <= band):
                 best = complex(root.real, abs(root.imag) if abs(root.imag) > 1e-9 * abs(root) else 0.0)
         return best

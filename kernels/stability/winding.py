@@ -10,17 +10,21 @@ from ..compiler.jit import entry, inlined, kernel
 from ..layout.linear import MAX_CANDIDATES, UNCOUNTED, Linear
 from ..layout.system import System
 from .complex_numbers import reciprocal
-from .linearisation import eliminate, fill_matrix
+from .linearisation import fill_matrix, slope_at
+from .sparse import PIVOT_ADVANTAGE, add, clear, eliminate, entry_at
 from .spectrum import find_spectrum
 
 MAX_EVALUATIONS = 400_000
+SPARSE_SHARE = 0.1  # a determinant that updates less of a full matrix than this is cheap enough to count with
 
 
 @entry
 def determinant(system: System, linear: Linear, z: complex) -> tuple[complex, complex]:
     """The characteristic determinant's direction at `z`, and its logarithmic derivative."""
     fill_matrix(system, linear, z)
-    return eliminate(linear, True)
+    direction, slope = eliminate(linear.matrix, linear.member_count, PIVOT_ADVANTAGE, 0.0)
+    on_root = complex(math.nan, math.nan)
+    return (direction, slope) if linear.matrix.rank == linear.member_count else (on_root, on_root)
 
 
 @inlined
@@ -30,11 +34,11 @@ def _damping(system: System, linear: Linear, variable: int) -> float:
 
 @inlined
 def _add_to_majorant(system: System, linear: Linear, place: int, variable: int, size: float) -> None:
-    if linear.position[variable] >= 0:
-        for row in range(linear.member_count):
-            coupling = abs(linear.jacobian[linear.members[row] * system.frame_size + place])
-            if coupling != 0.0:
-                linear.majorant[row * linear.member_count + linear.position[variable]] += coupling * size
+    column = linear.position[variable]
+    for index in range(linear.first_slope[place], linear.first_slope[place + 1] if column >= 0 else 0):
+        row, coupling = linear.position[linear.slopes[index].variable], abs(slope_at(system, linear, index))
+        if row >= 0 and coupling != 0.0:
+            add(linear.matrix, row, column, complex(coupling * size, 0.0), 0j)
 
 
 @entry
@@ -43,9 +47,8 @@ def diagonal_dominates(system: System, linear: Linear, line: float, frequency: f
 
     The test is that a matrix of bounds is an M-matrix, which holds in any units.
     """
-    count, majorant = linear.member_count, linear.majorant
-    for at in range(count * count):
-        majorant[at] = 0.0
+    count, majorant = linear.member_count, linear.matrix
+    clear(majorant, count, count)
     for variable in range(system.size):
         _add_to_majorant(system, linear, 1 + variable, variable, 1.0)
     for delay in range(system.delay_count):
@@ -60,19 +63,16 @@ def diagonal_dominates(system: System, linear: Linear, line: float, frequency: f
     radius = 0.95 * math.sin(math.pi / max(count, 2))
     for row in range(count):
         variable = linear.members[row]
-        diagonal = 1.0
+        damping, diagonal = 0.0, 1.0
         if not system.variables[variable].algebraic:
             damping = _damping(system, linear, variable)
-            majorant[row * count + row] -= damping
             diagonal = math.hypot(line + damping, frequency)
-        majorant[row * count + row] -= radius * diagonal
+        add(majorant, row, row, complex(-damping, 0.0), 0j)
+        add(majorant, row, row, complex(-radius * diagonal, 0.0), 0j)
+    eliminate(majorant, count, math.inf, 0.0)
     for pivot in range(count):
-        if not majorant[pivot * count + pivot] < 0.0:
+        if not (majorant.pivots[pivot] == pivot and entry_at(majorant, pivot, pivot)[0].real < 0.0):
             return False
-        for row in range(pivot + 1, count):
-            multiplier = majorant[row * count + pivot] / majorant[pivot * count + pivot]
-            for column in range(pivot + 1, count if multiplier != 0.0 else 0):
-                majorant[row * count + column] -= multiplier * majorant[pivot * count + column]
     return True
 
 
@@ -138,14 +138,14 @@ def count_roots(system: System, linear: Linear, line: float) -> int:
     linear.candidate_count = 0
     if linear.member_count == 0:
         return 0
-    if find_spectrum(system, linear):
+    direction, slope = determinant(system, linear, complex(line, 0.0))
+    if linear.matrix.work > SPARSE_SHARE * linear.member_count**2 and find_spectrum(system, linear):
         count = 0
         for index in range(linear.member_count):
-            count += linear.matrix[index].real > line
+            count += linear.spectrum[index].real > line
         return count
     ripple = longest_lag(system, linear, line) / 1.2
     frequency = turn = next_test = 0.0
-    direction, slope = determinant(system, linear, complex(line, 0.0))
     nearness, approaching, steady, caution = abs(slope), True, False, 1.0
     for _ in range(MAX_EVALUATIONS // (1 + linear.term_count // 4)):
         if system.interrupted[0]:

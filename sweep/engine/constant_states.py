@@ -14,12 +14,19 @@ from ..lowering.new_infection import level
 from ..lowering.programs import frame_input
 from ..lowering.system import System
 from ..numerics.interpret import Values
+from ..numerics.sparse import Pattern
 
 
 def at_levels(values: Values, levels: Array) -> Values:
     """`levels` has shape [point, variable]."""
     known = {level(variable): np.ascontiguousarray(column) for variable, column in enumerate(levels.T)}
     return Values(values.known | known, values.count)
+
+
+def levels_read(nodes: Sequence[Node], variables: Sequence[int]) -> Pattern:
+    """Which of the variables' levels each node reads."""
+    columns = {level(variable): column for column, variable in enumerate(variables)}
+    return Pattern.of([{columns[leaf] for leaf in node.leaves if leaf in columns} for node in nodes], len(variables))
 
 
 def residuals(system: System, rates: Sequence[Node]) -> list[Node]:

@@ -1,6 +1,5 @@
 """The steady state that a first case meets."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,11 +13,11 @@ from ..lowering.new_infection import hosts_and_infection, level
 from ..lowering.system import System
 from ..lowering.tangents import invasion_system
 from ..numerics.interpret import Values, distinct_rows
-from .constant_states import at_levels, held_constant, residuals
+from ..numerics.sparse import Pattern
+from .constant_states import at_levels, held_constant, levels_read, residuals
 from .totals import Totals, find_totals
 
-Function = Callable[[Array], Array]  # of levels [copy, point, host]
-_ROWS_AT_ONCE = 2**11
+NEARLY_SINGULAR = 1e-4  # a pivot, over the fastest rate
 
 
 @dataclass(frozen=True)
@@ -48,52 +47,53 @@ def _without_infection(system: System) -> tuple[list[Node], list[Node]]:
     return [rates[host] for host in hosts], contents
 
 
-def _of_hosts(system: System, values: Values, nodes: list[Node]) -> Function:
+@lru_cache(maxsize=128)
+def _pattern(system: System, nodes: tuple[Node, ...]) -> Pattern:
+    return levels_read(nodes, hosts_and_infection(system)[0])
+
+
+def _with_slopes(system: System, values: Values, nodes: list[Node], levels: Array) -> tuple[Array, Array]:
+    """Functions of the hosts' levels, and the entries of their Jacobian."""
     hosts = hosts_and_infection(system)[0]
 
-    def evaluate(levels: Array) -> Array:
-        copies = values.take(np.tile(np.arange(values.count), len(levels)))
+    def evaluate(at: Array) -> Array:
+        copies = values.take(np.tile(np.arange(values.count), len(at)))
         every = np.zeros((copies.count, len(system.variables)))
-        every[:, hosts] = levels.reshape(-1, len(hosts))
-        return at_levels(copies, every).columns(nodes).reshape(*levels.shape[:2], len(nodes))
+        every[:, hosts] = at.reshape(-1, len(hosts))
+        return at_levels(copies, every).columns(nodes).reshape(*at.shape[:2], len(nodes))
 
-    return evaluate
-
-
-def _with_slopes(function: Function, levels: Array) -> tuple[Array, Array]:
-    value, nudge = function(levels[None])[0], 1e-7 * np.abs(levels).max(axis=1, keepdims=True)
-    # Few points cost no less to evaluate than many, so several hosts' nudges go together.
-    size, together = levels.shape[1], _ROWS_AT_ONCE // max(len(levels), 1) + 1
-    groups = np.split(np.eye(size)[:, None], range(together, size, together))
-    slopes = np.stack([row for units in groups for row in (function(levels + nudge * units) - value) / nudge], axis=2)
-    return value, np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+    nudge = 1e-7 * np.abs(levels).max(axis=1, keepdims=True)
+    value, changes = _pattern(system, tuple(nodes)).differences(evaluate, levels, nudge)
+    return value, np.nan_to_num(changes / nudge, posinf=0.0, neginf=0.0)
 
 
-def _growth(jacobian: Array) -> Array:
+def _growth(pattern: Pattern, jacobian: Array) -> Array:
     """The largest real part of an eigenvalue, or zero. Flows between compartments need no eigenvalues to show it."""
-    diagonal = np.diagonal(jacobian, axis1=1, axis2=2)
-    doubtful = (np.abs(jacobian).sum(axis=1) + 2 * np.minimum(diagonal, 0.0) > 1e-7 * np.abs(diagonal)).any(axis=1)
-    growth = np.zeros(len(jacobian))
-    growth[doubtful] = np.linalg.eigvals(jacobian[doubtful]).real.max(axis=1, initial=0.0)
+    diagonal = pattern.by_row(np.add, jacobian * (pattern.rows == pattern.columns))
+    outflow = pattern.transposed.by_row(np.add, np.abs(jacobian)) + 2 * np.minimum(diagonal, 0.0)
+    doubtful, growth = (outflow > 1e-7 * np.abs(diagonal)).any(axis=1), np.zeros(len(jacobian))
+    growth[doubtful] = np.linalg.eigvals(pattern.dense(jacobian[doubtful])).real.max(axis=1, initial=0.0)
     return growth
 
 
-def _settle(rates_at: Function, levels: Array) -> tuple[Array, Array]:
+def _settle(system: System, values: Values, levels: Array) -> tuple[Array, Array]:
     """Implicit steps of growing length, which go where the hosts themselves would; NaN if they never rest.
 
     Also returns the Jacobian there.
     """
-    step, size = np.zeros(len(levels)), levels.shape[1]
+    nodes, step, size = _without_infection(system)[0], np.zeros(len(levels)), levels.shape[1]
+    pattern, hosts, side = _pattern(system, tuple(nodes)), np.arange(size), Pattern.of([[0]] * size, 1)
+    implicit = Pattern(np.append(pattern.rows, hosts), np.append(pattern.columns, hosts), pattern.shape)
     for _ in range(120):
-        rates, jacobian = _with_slopes(rates_at, levels)
-        fastest, scale = np.abs(jacobian).max(axis=(1, 2)), np.abs(levels).max(axis=1, keepdims=True)
-        balanced = (np.abs(rates) <= 1e-14 * np.abs(jacobian).max(axis=2) * scale).all(axis=1)
-        moving = ~balanced & ~np.isnan(rates).any(axis=1)
+        rates, jacobian = _with_slopes(system, values, nodes, levels)
+        largest, scale = pattern.by_row(np.maximum, np.abs(jacobian)), np.abs(levels).max(axis=1, keepdims=True)
+        moving = ~(np.abs(rates) <= 1e-14 * largest * scale).all(axis=1) & ~np.isnan(rates).any(axis=1)
         if not moving.any():
             break
-        growth = np.maximum(_growth(jacobian), 1e-6 * fastest + 1e-300)
+        fastest = largest.max(axis=1)
+        growth = np.maximum(_growth(pattern, jacobian), 1e-6 * fastest + 1e-300)
         step = np.minimum(np.maximum(3 * step, 1 / (fastest + 1e-300)), 0.5 / growth)
-        change = np.linalg.solve(np.eye(size) / step[:, None, None] - jacobian, rates[..., None])[..., 0]
+        change = implicit.solve(np.column_stack([-jacobian, np.tile(1 / step[:, None], size)]), side, rates)[0][:, 0]
         levels = np.where(moving[:, None], levels + change, levels)
     return np.where(moving[:, None] | np.isnan(rates), np.nan, levels), jacobian
 
@@ -103,23 +103,24 @@ def _meet_totals(system: System, values: Values, totals: Totals, levels: Array) 
     rates, contents = _without_infection(system)
     if not totals.hosts.size:
         return levels
-    counted = [node if totals.weights[..., v].any() else ZERO for v, node in enumerate(contents)]
-    rates_at, contents_at = _of_hosts(system, values, rates), _of_hosts(system, values, counted)
-
-    def misfit(at: Array) -> Array:
-        excess = (totals.weights * contents_at(at)[:, :, None]).sum(axis=3) - totals.values
-        return np.concatenate([rates_at(at), np.where(totals.hosts >= 0, excess, 0.0)], axis=2)
-
+    nodes = [*rates, *(node if totals.weights[..., v].any() else ZERO for v, node in enumerate(contents))]
+    pattern, size = _pattern(system, tuple(nodes)), len(rates)
+    weights, of_contents = totals.weights * (totals.hosts >= 0)[..., None], pattern.rows >= size
+    by_host = Pattern(pattern.columns[of_contents], pattern.rows[of_contents] - size, (size, len(contents)))
     for _ in range(6):
-        value, slopes = _with_slopes(misfit, levels)
+        value, slopes = _with_slopes(system, values, nodes, levels)
         reach = np.nan_to_num(np.abs(levels) + 1e-4 * np.abs(levels).max(axis=1, keepdims=True))
-        slopes = slopes * reach[:, None]
-        scale = np.abs(slopes).max(axis=2, keepdims=True) + 1e-300
-        excess = value / scale[..., 0]
+        slopes *= reach[:, pattern.columns]
+        weighed = weights[..., by_host.columns] * slopes[:, None, of_contents]
+        of_totals = by_host.by_row(np.add, weighed.reshape(totals.hosts.size, -1)).reshape(*totals.hosts.shape, size)
+        excess = np.where(totals.hosts >= 0, (weights * value[:, None, size:]).sum(axis=2) - totals.values, 0.0)
+        scale = np.column_stack([pattern.by_row(np.maximum, np.abs(slopes))[:, :size], np.abs(of_totals).max(axis=2)])
+        excess = np.column_stack([value[:, :size], excess]) / (scale + 1e-300)
         if not (off := (np.abs(excess) > 1e-12).any(axis=1)).any():
             break
-        levels = levels.copy()
-        levels[off] -= reach[off] * (np.linalg.pinv((slopes / scale)[off], 1e-7) * excess[off, None]).sum(axis=2)
+        matrix = np.concatenate([pattern.dense(slopes[off])[:, :size], of_totals[off]], axis=1)
+        inverse, levels = np.linalg.pinv(matrix / (scale[off, :, None] + 1e-300), 1e-7), levels.copy()
+        levels[off] -= reach[off] * (inverse * excess[off, None]).sum(axis=2)
     return levels
 
 
@@ -139,16 +140,17 @@ def disease_free_state(system: System, values: Values, totals: Totals | None = N
     used = {leaf for rate in rates for leaf in rate.leaves} & values.known.keys()
     rows, places = distinct_rows([*levels.T, *(values[leaf] for leaf in used)], values.count)
     with np.errstate(all="ignore"):
-        levels, jacobian = _settle(_of_hosts(system, values.take(rows), rates), levels[rows])
-        sizes = np.linalg.svd(jacobian, compute_uv=False)
-        free = np.flatnonzero(((sizes[:, -1] <= 1e-6 * sizes[:, 0]) & np.isfinite(levels).all(axis=1))[places])
+        levels, jacobian = _settle(system, values.take(rows), levels[rows])
+        pattern, fastest = _pattern(system, tuple(rates)), np.abs(jacobian).max(axis=1, initial=1e-300)
+        is_family = pattern.null_spaces(jacobian / fastest[:, None], NEARLY_SINGULAR, 0)[0] > 0
+        free = np.flatnonzero((is_family & np.isfinite(levels).all(axis=1))[places])
         levels = levels[places]
         if len(free):
             part = values.take(free)
             kept = find_totals(system, part) if totals is None else totals.take(free)
             levels[free] = _meet_totals(system, part, kept, levels[free])
     state[:, hosts] = levels
-    growth = _growth(jacobian) > 1e-6 * sizes[:, 0]
+    growth = _growth(pattern, jacobian) > 1e-6 * fastest
     return DiseaseFree(
         state,
         growth[places]

@@ -12,6 +12,7 @@ from ..language.operations import Array
 from ..lowering.new_infection import level, split_terms
 from ..lowering.system import System
 from ..numerics.interpret import Values
+from ..numerics.sparse import Pattern
 from .constant_states import at_levels, held_constant
 
 TRACE = 1e-30  # of the population: an infection small enough to be linear
@@ -29,18 +30,32 @@ def _entries(system: System) -> list[list[tuple[int, Node, bool]]]:
 
 
 def next_generation_number(system: System, values: Values, levels: Array) -> Array:
-    infection = list(split_terms(system))
+    """Only the variables in which new cases start need a row of the matrix (Diekmann, Heesterbeek and Roberts 2010)."""
+    infection, entries = list(split_terms(system)), _entries(system)
     size, trace = len(infection), TRACE * np.where(levels.any(axis=1), np.abs(levels).sum(axis=1), 1.0)
-    new, moves = np.zeros((2, values.count, size, size))
-    for column, unit in enumerate(np.eye(levels.shape[1])[infection]):
-        at = at_levels(values, levels + trace[:, None] * unit)
-        for row, term, may_be_new in _entries(system)[column]:
-            new[:, row, column] += np.maximum(at[term], 0.0) / trace * may_be_new
-            moves[:, row, column] -= (np.minimum(at[term], 0.0) if may_be_new else at[term]) / trace
+    by_column = Pattern.of([{row for row, _, _ in own} for own in entries], size)
+    places = {
+        pair: place for place, pair in enumerate(zip(by_column.rows.tolist(), by_column.columns.tolist(), strict=True))
+    }
+    new, moves = np.zeros((2, len(places), values.count))
+    free = at_levels(values, levels)
+    for column, variable in enumerate(infection):
+        at = Values(free.known | {level(variable): free[level(variable)] + trace}, values.count)
+        for row, term, may_be_new in entries[column]:
+            new[places[column, row]] += np.maximum(at[term], 0.0) / trace * may_be_new
+            moves[places[column, row]] -= (np.minimum(at[term], 0.0) if may_be_new else at[term]) / trace
     if size == 1:
-        return np.where(moves[:, 0, 0] > 1e-20 * new[:, 0, 0], new[:, 0, 0] / moves[:, 0, 0], np.nan)
-    usable = np.array(np.isfinite(new + moves).all(axis=(1, 2)))
-    usable[usable] = np.linalg.slogdet(moves[usable])[0] > 0
-    result = np.full(values.count, np.nan)
-    result[usable] = np.abs(np.linalg.eigvals(np.linalg.solve(moves[usable], new[usable]))).max(axis=1)
+        return np.where(moves.sum(axis=0) > 1e-20 * new.sum(axis=0), new.sum(axis=0) / moves.sum(axis=0), np.nan)
+    starts = sorted({row for own in entries for row, _, may_be_new in own if may_be_new}) or [0]
+    first_cases = Pattern(np.array(starts), np.arange(len(starts)), (size, len(starts)))
+    pattern = by_column.transposed
+    stays, signs = pattern.solve(moves.T, first_cases, np.ones((values.count, len(starts))))
+    offspring = np.stack(
+        [pattern.by_row(np.add, new.T * own[:, pattern.columns])[:, starts] for own in stays.swapaxes(0, 1)], axis=2
+    )
+    usable, result = (
+        np.isfinite(offspring).all(axis=(1, 2)) & np.isfinite(new + moves).all(axis=0) & (signs > 0),
+        np.full(values.count, np.nan),
+    )
+    result[usable] = np.abs(np.linalg.eigvals(offspring[usable])).max(axis=1)
     return result

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..language.nodes import INFINITY, LAG, TIME, ZERO, Node, make, substitute
+from ..language.nodes import INFINITY, LAG, TIME, ZERO, Node, apply, make, substitute
 from ..language.operations import Array
 from ..language.scope import integral as integrate
 from ..language.terms import terms
@@ -16,10 +16,12 @@ from ..lowering.system import System
 from ..lowering.totals import Pipeline
 from ..lowering.waves import holds_wave, is_timed
 from ..numerics.interpret import Index, Values, distinct_rows
+from ..numerics.sparse import Pattern
 from .ages import with_age_grid
-from .constant_states import at_levels, held_constant, residuals, weighed
+from .constant_states import at_levels, held_constant, levels_read, residuals, weighed
 
 LEAK = 1e-11  # of the flows: a total that loses less is conserved
+SLIGHT = 1e-3  # of the flows: too small a change to rule a sum out by
 _VALUES_AT_ONCE = 2**18
 _PAST = make("bound", value="past time")
 
@@ -70,31 +72,82 @@ def _forms(system: System) -> tuple[list[list[Node]], list[Node]]:
     return lasting, starts
 
 
-def _null_sums(system: System, values: Values, core: list[int], is_host: Array) -> Array:
-    """[point, sum, core variable]: the sums of rates that vanish, first, and then rows of zeros."""
-    random, samples = np.random.default_rng(0), len(core) + 16
-    # Infection is tried at every size, since a rate may be cut off where there is much or little.
-    shares = random.uniform(0.1, 1, (samples, len(system.variables)))
-    shares[:, core] *= np.where(is_host, 1.0, np.geomspace(1e-8, 1, samples)[:, None])
+@lru_cache(maxsize=64)
+def _flows(system: System) -> tuple[list[Node], Pattern]:
+    """The core's rates, then the gross size of their terms; and which levels each rate reads."""
+    hosts, infection = hosts_and_infection(system)
+    rows = [_forms(system)[0][variable] for variable in hosts + infection]
+    gross = [sum((apply("abs", term) for term in row), ZERO) for row in rows]
+    return [*(sum(row, ZERO) for row in rows), *gross], levels_read(gross, hosts + infection)
+
+
+def _sample_flows(system: System, values: Values, core: list[int], shares: Array, waits: Array) -> Array:
+    """[sample, point, flow], with the core at `shares` [sample, point, variable] of the population."""
     population = np.abs(values.columns(v.start for v in system.variables if not v.algebraic)).max(axis=1, initial=0.0)
-    levels = np.where(population > 0, population, 1.0)[:, None, None] * shares
-    at = at_levels(values.take(np.repeat(np.arange(values.count), samples)), levels.reshape(-1, shares.shape[1]))
+    levels = np.full((len(shares), values.count, len(system.variables)), 0.5)
+    levels[..., core] = shares
+    levels *= np.where(population > 0, population, 1.0)[:, None]
+    copies = values.take(np.tile(np.arange(values.count), len(shares)))
+    at = at_levels(copies, levels.reshape(copies.count, -1))
     lags = [delay.lag for delay in system.delays if not (is_oldest_age(delay.lag) or delay.varies)]
-    at.known[TIME] = at.columns(lags).max(axis=1, initial=0.0) + np.tile(
-        10 ** random.uniform(-3, 9, samples), values.count
+    at.known[TIME] = at.columns(lags).max(axis=1, initial=0.0) + np.repeat(np.resize(waits, len(shares)), values.count)
+    return at.columns(_flows(system)[0]).reshape(len(shares), values.count, -1)
+
+
+def _candidates(system: System, values: Values, core: list[int]) -> tuple[Index, Array]:
+    """How many sums of rates hardly change when any one level does, and their weights. Every total is among them."""
+    size, pattern, random = len(core), _flows(system)[1], np.random.default_rng(0)
+    start, wait = np.tile(random.uniform(0.1, 0.6, size), (values.count, 1)), random.uniform(1, 10, 1)
+    flows, changes = pattern.differences(lambda at: _sample_flows(system, values, core, at, wait), start, 0.7 * start)
+    changes = np.nan_to_num(changes, nan=np.inf, posinf=np.inf, neginf=np.inf)
+    usable = np.isfinite(pattern.transposed.by_row(np.maximum, np.abs(changes)))[:, pattern.columns]
+    changes = np.where(usable, changes, 0.0)
+    scale = np.maximum(np.nan_to_num(flows[:, size:], posinf=0.0), pattern.by_row(np.maximum, np.abs(changes)))
+    scale = np.where(scale > 0, scale, 1.0)
+    changes /= scale[:, pattern.rows]
+    counts = pattern.transposed.null_spaces(changes, SLIGHT, 0)[0]
+    return counts, pattern.transposed.null_spaces(changes, SLIGHT, int(counts.max()))[1] / scale[:, None]
+
+
+def _null_sums(system: System, values: Values, core: list[int], is_host: Array, candidates: Array) -> Array:
+    """[point, sum, core variable]: the sums of rates that vanish, first, and then rows of zeros."""
+    random, count = np.random.default_rng(1), candidates.shape[1]
+    samples = count + 16
+    # Infection is tried at every size, since a rate may be cut off where there is much or little.
+    shares = random.uniform(0.1, 1, (samples, len(core))) * np.where(
+        is_host, 1.0, np.geomspace(1e-8, 1, samples)[:, None]
     )
-    parts = [at.columns(_forms(system)[0][variable]) for variable in core]
-    rates, gross = (
-        np.stack([size(part).sum(axis=1) for part in parts], axis=1).reshape(values.count, samples, -1)
-        for size in (np.positive, np.abs)
-    )
+    flows = _sample_flows(system, values, core, shares[:, None], 10 ** random.uniform(-3, 9, samples))
+    rates, gross = np.split(flows.transpose(1, 0, 2), 2, axis=2)
     scale = gross.max(axis=1, keepdims=True) + 1e-300
     matrix = rates / scale / ((gross / scale).max(axis=2, keepdims=True) + 1e-300)
     usable = np.isfinite(matrix).all(axis=2, keepdims=True)
-    _, sizes, sums = np.linalg.svd(np.where(usable, matrix, 0.0), full_matrices=False)
-    vanishes = (sizes < LEAK * samples) & (usable.sum(axis=1) >= len(core) + 4)
+    basis = np.linalg.qr(np.nan_to_num(candidates * scale, posinf=0.0, neginf=0.0).transpose(0, 2, 1))[0]
+    _, sizes, mixtures = np.linalg.svd(np.where(usable, matrix, 0.0) @ basis, full_matrices=False)
+    sums = mixtures @ basis.transpose(0, 2, 1)
+    vanishes = (sizes < LEAK * samples) & (usable.sum(axis=1) >= count + 4)
     sums = np.where(vanishes[..., None] & (np.abs(sums) > 1e-9), sums / scale, 0.0)
     return sums[:, ::-1][:, : vanishes.sum(axis=1).max()]
+
+
+def _conserved_sums(system: System, values: Values, core: list[int], is_host: Array) -> Array:
+    """As `_null_sums`, for any points."""
+    found = []
+    for piece in _pieces(np.arange(values.count), len(_flows(system)[1].rows) + 16 * len(core)):
+        counts, candidates = _candidates(system, values.take(piece), core)
+        for count in np.unique(counts[counts > 0]).tolist():
+            for rows in _pieces(np.flatnonzero(counts == count), len(core) * (count + 16)):
+                part = values.take(piece[rows])
+                found.append((piece[rows], _null_sums(system, part, core, is_host, candidates[rows, :count])))
+    sums = np.zeros((values.count, max((own.shape[1] for _, own in found), default=0), len(core)))
+    for rows, own in found:
+        sums[rows, : own.shape[1]] = own
+    return sums
+
+
+def _pieces(rows: Index, width: int) -> list[Index]:
+    most = _VALUES_AT_ONCE // width + 1
+    return [rows[first : first + most] for first in range(0, len(rows), most)]
 
 
 def find_totals(system: System, values: Values) -> Totals:
@@ -107,14 +160,12 @@ def find_totals(system: System, values: Values) -> Totals:
     starts = values.columns(ZERO if system.variables[v].algebraic else system.variables[v].start for v in core)
     rows, places = distinct_rows([*(values[leaf] for leaf in used), *starts.T], values.count)
     with np.errstate(all="ignore"):
-        pieces = np.array_split(rows, -(-len(rows) * len(core) * (len(core) + 16) // _VALUES_AT_ONCE) or 1)
-        found = [_null_sums(system, values.take(piece), core, is_host) for piece in pieces if len(piece)]
-        count = max((part.shape[1] for part in found), default=0)
+        sums = _conserved_sums(system, values.take(rows), core, is_host)[places]
+        count = sums.shape[1]
         if not count:
             return Totals(
                 np.empty((values.count, 0), np.intp), np.empty((values.count, 0)), np.empty((values.count, 0, size))
             )
-        sums = np.concatenate([np.pad(part, ((0, 0), (0, count - part.shape[1]), (0, 0))) for part in found])[places]
         points, chosen = np.arange(values.count), np.full((values.count, count), -1)
         for total in range(count):
             claims = np.abs(sums[:, total]) * is_host

@@ -61,7 +61,12 @@ def _gamma_form(curves: Curves, near: Array, far: Array, table: Panels, scale: A
     misfit = ~(np.abs(c * lags**m * np.exp(-r * lags) - table.values[0]) <= 1e-11 * np.abs(table.values[0])).all(axis=1)
     covered = np.bincount(table.owner, table.high - table.low, len(near)) > (1 - 1e-12) * (far - near)
     fits = (
-        covered & (np.abs(exact - power) < 1e-3) & (np.bincount(table.owner, misfit, len(near)) == 0) & (power >= 0) & (power <= MAX_POWER) & (rate >= 0)
+        covered
+        & (np.abs(exact - power) < 1e-3)
+        & (np.bincount(table.owner, misfit, len(near)) == 0)
+        & (power >= 0)
+        & (power <= MAX_POWER)
+        & (rate >= 0)
     )
     return np.where(fits[:, None], np.column_stack([factor, power, rate]), -1.0)
 

@@ -1,6 +1,10 @@
 """Allocates the memory that the kernels work in."""
 
+from functools import lru_cache
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import limits
 from ..kernels.compiler.fields import WIDTH
@@ -20,6 +24,7 @@ from ..lowering.structure import Structure
 from ..native.eigenvalues import EIGENVALUES
 from ..native.records import Packed, aligned_zeros, record_type
 from ..numerics.interpret import Index
+from ..numerics.sparse import sparse_record
 from .elimination import newton_record, plan_elimination, variables_behind
 from .integral_workspace import SUFFIX_ROWS, integral_record
 from .returns_workspace import returns_record
@@ -161,8 +166,21 @@ def _history_record(setup: Setup, structure: Structure) -> Packed:
     )
 
 
+@lru_cache(maxsize=64)
+def _slopes(system: lowered.System) -> NDArray[Any]:
+    """As `Linear` lists them. An integrand may read the integrals before it."""
+    readers: dict[int, set[int]] = {place: set() for place in range(len(system.frame))}
+    for variable, place in system.couplings:
+        readers[place].add(variable)
+    for index in reversed(range(len(system.integrals))):
+        for node in system.outer_inputs(index):
+            readers[system.frame.index(node)] |= readers[len(system.frame) - len(system.integrals) + index]
+    listed = [(variable, place, 0) for place, own in readers.items() for variable in sorted(own)]
+    return np.array(listed, record_type(Coupling))
+
+
 def _linear_record(setup: Setup) -> Packed:
-    system = setup.system
+    system, slopes = setup.system, _slopes(setup.system)
     size, frame = len(system.variables), _frame_size(system)
     terms = sum(
         len(integral.delayed) * (int(np.diff(table.ranges).max()) + MOST_CUTS * integral.may_be_rough)
@@ -171,20 +189,22 @@ def _linear_record(setup: Setup) -> Packed:
     packs = terms // WIDTH + sum(len(integral.delayed) for integral in system.integrals) + 1
     return Packed(
         Linear,
-        **dict.fromkeys(
-            ("state", "trial", "saved_state", "residual", "gross", "members", "position", "columns_in_use"), size
-        ),
-        **dict.fromkeys(("jacobian", "saved_jacobian"), size * frame),
-        outputs=size * max(frame, len(system.pulses)),
+        **dict.fromkeys(("state", "trial", "saved_state", "residual", "gross", "members", "position"), size),
+        jacobian=size * frame,
+        slope_count=len(slopes),
+        slopes=slopes,
+        first_slope=np.searchsorted(slopes["place"], np.arange(frame + 1)),
+        saved_slopes=len(slopes),
+        outputs=max(frame, len(system.couplings), size * len(system.pulses)),
         known_levels=MOST_EQUILIBRIA,
         frame=frame + len(system.integrals),
         lags=len(system.delays),
         terms=np.zeros(terms, record_type(Term)),
         packs=np.zeros(packs, record_type(TermPack)),
         pack_data=packs * (WIDTH + TERM_MOMENTS),
-        matrix=2 * size * size,
+        matrix=sparse_record(size + 1),
+        spectrum=size * size,
         eigenvalues=EIGENVALUES,
-        majorant=size * size,
         candidates=2 * MAX_CANDIDATES,
     )
 

@@ -8,9 +8,9 @@ import numpy as np
 
 @ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_double), ctypes.c_int64)
 def _eigenvalues(address: Any, count: int) -> None:
-    """From a characteristic matrix at zero, with its derivative to the right. NaN stands for failure."""
-    memory = np.ctypeslib.as_array(address, (4 * count * count,)).view(complex)
-    matrix, slope = np.hsplit(memory.real.reshape(count, -1), 2)
+    """From a characteristic matrix at zero, with its derivative as the imaginary part. NaN stands for failure."""
+    memory = np.ctypeslib.as_array(address, (2 * count * count,)).view(complex)
+    matrix, slope = memory.real.reshape(count, count), memory.imag.reshape(count, count)
     moving = slope.diagonal() != 0
     try:
         with np.errstate(all="ignore"):

@@ -15,7 +15,13 @@ from .cache import cached
 from .emit import emit
 from .program import Program
 
-_HOMES = {"advance": "driver", "analyse": "analysis", "sample_curves": "fitting", "judge_panels": "fitting"}
+_HOMES = {
+    "advance": "driver",
+    "analyse": "analysis",
+    "sample_curves": "fitting",
+    "judge_panels": "fitting",
+    "find_null_spaces": "stability.sparse",
+}
 _ONLY_FOR_INTEGRALS = ("integrals.", "stability.integral_terms", "stability.transforms")
 # numba's convention: a status, then pointers for the result and an exception, then the arguments.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)

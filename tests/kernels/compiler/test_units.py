@@ -10,7 +10,7 @@ from sweep.kernels.compiler import units
 from sweep.native.library import units_behind
 from sweep.running import cluster
 
-UNITS = sorted({*units_behind("advance", True), *units_behind("analyse", True)})
+UNITS = sorted({unit for entry in ("advance", "analyse", "judge_panels") for unit in units_behind(entry, True)})
 
 
 def rebuilt_after(module, change, folder):
