@@ -40,6 +40,13 @@ def _is_transient(term: Node) -> bool:
     return is_timed(term) and not holds_wave(term)
 
 
+def _when_sent(pipeline: Pipeline) -> Node:
+    """Its term, timed by when the flow went in: under seasons, only then does it match the term that sent it."""
+    if pipeline.integral is not None or pipeline.lag is ZERO:
+        return pipeline.term
+    return substitute(pipeline.term, {TIME - pipeline.lag: TIME, TIME: TIME + pipeline.lag})
+
+
 def _on_the_way(system: System, pipeline: Pipeline) -> Node:
     """What the history has put into a pipeline."""
 
@@ -64,7 +71,8 @@ def _forms(system: System) -> tuple[list[list[Node]], list[Node]]:
     balances = residuals(system, system.influences)
     for variable, residual, pipelines in zip(system.variables, balances, system.pipelines, strict=True):
         parts = terms(residual)
-        lasting.append([substitute(part, inputs) for part in parts if not _is_transient(part)])
+        sent = {pipeline.term: _when_sent(pipeline) for pipeline in pipelines}
+        lasting.append([substitute(sent.get(part, part), inputs) for part in parts if not _is_transient(part)])
         arriving = sum(filter(_is_transient, parts), ZERO)
         start = ZERO if variable.algebraic else variable.start
         start += integrate(arriving, TIME, ZERO, INFINITY) if arriving is not ZERO else ZERO

@@ -57,3 +57,16 @@ def test_the_threshold_of_a_closed_outbreak_is_that_of_its_start():
     curves = sweep.boundaries(sweep.run(sir, {"beta": [0.05, 0.5], "g": [0.1, 0.3]}, t_end=1))
     assert curves.sizes["point"] == 2
     assert_allclose(curves.beta, curves.g, rtol=1e-8)
+
+
+@pytest.mark.parametrize("season", ["cos(2*pi*{}/36.5)", "if(mod({}, 36.5) < 25.5, 1, -1)"])
+def test_a_total_is_kept_through_a_seasonal_delay(season):
+    """Its zero exponent is then left out, and the cycle is seen to attract."""
+    now, then = (f"(1 + 0.4*{season.format(time)})" for time in ("t", "(t - h)"))
+    model = {
+        "infected": "I",
+        "parameters": {"h": 1.3},
+        "equations": {"S": f"0.5*I - {now}*S*I", "I": f"{then}*S(t - h)*I(t - h) - 0.5*I"},
+        "history": {"S": 0.99, "I": 0.01},
+    }
+    assert sweep.run(model, stability=True).lyapunov_exponent < -0.05
