@@ -1,6 +1,7 @@
-"""True errors against `rtol` and `error_estimate`: `python -m benchmarks.error_estimates [COUNT]`.
+"""True errors against `rtol` and `error_estimate`: `python -m benchmarks.error_estimates [COUNT] [MODEL...]`.
 
 The truth is a run ten thousand times finer. Points are random, within the ranges below.
+Run as a script with another checkout on PYTHONPATH, it measures that one.
 """
 
 import sys
@@ -42,15 +43,23 @@ def errors(model, count, until_decided):
     return np.nanmax(gaps, axis=0)[claims], ours.error_estimate.values[claims]
 
 
-def main(count=500):
-    print("| model | run | points that claim rtol | worst error over rtol | within 10 times the estimate |")
-    for model in STUDIES:
+def main(count=500, *models):
+    print(
+        "| model | run | points that claim rtol | worst error over rtol | within 10 times the estimate",
+        "| 99th percentile of error over estimate |",
+    )
+    for model in models or STUDIES:
         for until_decided in (False, True):
-            true, estimate = errors(model, count, until_decided)
+            true, estimate = errors(model, int(count), until_decided)
             covered = np.mean(true <= np.maximum(10 * estimate, 0.1 * RTOL))
             cells = [model, "until decided" if until_decided else "to t_end", len(true), f"{true.max() / RTOL:.2g}"]
-            print("|", " | ".join(map(str, cells)), f"| {covered:.1%} |", flush=True)
+            print(
+                "|",
+                " | ".join(map(str, cells)),
+                f"| {covered:.1%} | {np.nanpercentile(true / np.fmax(estimate, 1e-300), 99):.2g} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

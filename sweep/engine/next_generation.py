@@ -50,12 +50,9 @@ def next_generation_number(system: System, values: Values, levels: Array) -> Arr
     first_cases = Pattern(np.array(starts), np.arange(len(starts)), (size, len(starts)))
     pattern = by_column.transposed
     stays, signs = pattern.solve(moves.T, first_cases, np.ones((values.count, len(starts))))
-    offspring = np.stack(
-        [pattern.by_row(np.add, new.T * own[:, pattern.columns])[:, starts] for own in stays.swapaxes(0, 1)], axis=2
-    )
-    usable, result = (
-        np.isfinite(offspring).all(axis=(1, 2)) & np.isfinite(new + moves).all(axis=0) & (signs > 0),
-        np.full(values.count, np.nan),
-    )
+    infects = np.isin(pattern.rows, starts)
+    births = Pattern(np.searchsorted(starts, pattern.rows[infects]), pattern.columns[infects], (len(starts), size))
+    offspring, result = births.dense(new[infects].T) @ stays.swapaxes(1, 2), np.full(values.count, np.nan)
+    usable = np.isfinite(offspring).all(axis=(1, 2)) & np.isfinite(new + moves).all(axis=0) & (signs > 0)
     result[usable] = np.abs(np.linalg.eigvals(offspring[usable])).max(axis=1)
     return result

@@ -14,6 +14,7 @@ from ..native.records import Packed
 
 Index = NDArray[np.intp]
 _NUMBERS_AT_ONCE = 2**18
+_WORK_AT_ONCE = 2**26  # were the matrices full; Ctrl-C is answered between calls
 
 
 def sparse_record(size: int) -> Packed:
@@ -66,10 +67,11 @@ class Pattern:
         return values[0], values[1 + self.colours[self.columns], :, self.rows].T - values[0][:, self.rows]
 
     def by_row(self, reduce: np.ufunc, values: Array) -> Array:
-        """[point, row], starting from zero."""
-        result = np.zeros((self.shape[0], len(values)))
-        reduce.at(result, self.rows, values.T)
-        return result.T
+        """[point, row]; zero where a row has no entry."""
+        order, result = np.argsort(self.rows, kind="stable"), np.zeros((len(values), self.shape[0]))
+        rows, firsts = np.unique(self.rows[order], return_index=True)
+        result[:, rows] = reduce.reduceat(values[:, order], firsts, axis=1)
+        return result
 
     def dense(self, values: Array) -> Array:
         matrices = np.zeros((len(values), *self.shape))
@@ -81,20 +83,22 @@ class Pattern:
         job = Packed(
             NullSpaces,
             matrix=sparse_record(max(self.shape)),
-            points=len(values),
             rows=self.shape[0],
             columns=self.shape[1],
             entry_count=len(self.rows),
             entry_rows=self.rows,
             entry_columns=self.columns,
-            values=values,
             negligible=negligible,
             room=room,
-            vectors=np.zeros((len(values), room, self.shape[1])),
-            **dict.fromkeys(("counts", "signs"), len(values)),
         )
-        kernel("find_null_spaces")(job.address)
-        return job["counts"], job["vectors"], job["signs"]
+        counts, signs = np.zeros(len(values), np.int64), np.zeros(len(values))
+        vectors, together = np.zeros((len(values), room, self.shape[1])), _WORK_AT_ONCE // max(self.shape) ** 3 + 1
+        for first in range(0, len(values), together):
+            part = slice(first, first + together)
+            job.update(points=len(counts[part]), values=values[part], vectors=vectors[part])
+            job.update(counts=counts[part], signs=signs[part])
+            kernel("find_null_spaces")(job.address)
+        return counts, vectors, signs
 
     def solve(self, values: Array, sides: "Pattern", side_values: Array) -> tuple[Array, Array]:
         """[point, side, unknown] for each column of `sides`, NaN where singular; and the determinant's sign."""
