@@ -44,6 +44,10 @@ def _guarded_newton(
     system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int, time: float, deflated: bool
 ) -> bool:
     """Newton's method from afar, with steps cut short where a variable would change sign."""
+    largest_host = 0.0  # a conserved total spreads its rounding over all the others
+    for variable in range(system.size if batch.total_count else 0):
+        if system.variables[variable].core and not system.variables[variable].infection:
+            largest_host = max(largest_host, _extent(system, batch, index, variable))
     for _ in range(60):
         if system.interrupted[0]:
             break
@@ -58,6 +62,8 @@ def _guarded_newton(
         for row in range(linear.member_count):
             variable = linear.members[row]
             old, extent = linear.state[variable], _extent(system, batch, index, variable)
+            if not (system.variables[variable].infection or variable == system.infected):
+                extent = max(extent, largest_host)
             new = old + linear.trial[variable]
             if not math.isfinite(new):
                 return False

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import model
 
+import sweep
 from sweep.engine.reproduction import reproduction_number
 from sweep.kernels.compiler.fields import WIDTH
 from sweep.language.nodes import parameter
@@ -57,3 +58,18 @@ def test_a_chain_has_one_reproduction_number_alone_and_among_many_points():
     together = at(beta)
     assert together == pytest.approx(beta / 0.1, rel=1e-9)
     assert at(beta[-1:])[0] == together[-1]
+
+
+def test_a_chain_without_infection_finds_its_equilibrium_through_the_rounding_in_its_total():
+    axes, params = {"k": np.linspace(0.5, 10, 8)}, {"beta": 0.05, "gamma": 0.1}
+    result = sweep.run(chain(100), axes=axes, params=params, t_end=1e-3, stability=True)
+    np.testing.assert_array_equal(result.I_equilibrium, 0)
+    np.testing.assert_allclose(result.growth_rate, -0.05)
+
+
+def test_a_chain_settles_where_its_eigenvalues_say_that_it_can():
+    """The class rests on a count of roots by sparse determinants, and the growth rate on LAPACK."""
+    axes, params = {"k": [0.2, 0.25, 2, 4]}, {"beta": 0.4, "gamma": 0.1}
+    result = sweep.run(chain(50), axes=axes, params=params, stability=True)
+    np.testing.assert_array_equal(result.classification, [3, 3, 2, 2])
+    np.testing.assert_array_equal(result.growth_rate > 0, result.classification == 3)
