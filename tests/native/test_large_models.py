@@ -15,12 +15,16 @@ from sweep.numerics.interpret import Values
 from sweep.study.study import make_study
 
 
-def chain(stages):
+def chain_model(stages):
     """A closed SIRS model, whose immunity passes through many stages."""
     equations = {"S": f"k*R{stages} - beta*S*I", "I": "beta*S*I - gamma*I", "R1": "gamma*I - k*R1"}
     equations |= {f"R{stage}": f"k*R{stage - 1} - k*R{stage}" for stage in range(2, stages + 1)}
     history = dict.fromkeys(equations, 0) | {"S": 0.6, "I": 0.1, "R1": 0.3}
-    return make_study(model(equations, history, {"beta": 0.3, "gamma": 0.1, "k": 0.5}), t_end=1).settings.system
+    return model(equations, history, {"beta": 0.3, "gamma": 0.1, "k": 0.5})
+
+
+def chain(stages):
+    return make_study(chain_model(stages), t_end=1).settings.system
 
 
 def test_the_code_grows_with_the_couplings():
@@ -62,7 +66,7 @@ def test_a_chain_has_one_reproduction_number_alone_and_among_many_points():
 
 def test_a_chain_without_infection_finds_its_equilibrium_through_the_rounding_in_its_total():
     axes, params = {"k": np.linspace(0.5, 10, 8)}, {"beta": 0.05, "gamma": 0.1}
-    result = sweep.run(chain(100), axes=axes, params=params, t_end=1e-3, stability=True)
+    result = sweep.run(chain_model(100), axes=axes, params=params, t_end=1e-3, stability=True)
     np.testing.assert_array_equal(result.I_equilibrium, 0)
     np.testing.assert_allclose(result.growth_rate, -0.05)
 
@@ -70,6 +74,6 @@ def test_a_chain_without_infection_finds_its_equilibrium_through_the_rounding_in
 def test_a_chain_settles_where_its_eigenvalues_say_that_it_can():
     """The class rests on a count of roots by sparse determinants, and the growth rate on LAPACK."""
     axes, params = {"k": [0.2, 0.25, 2, 4]}, {"beta": 0.4, "gamma": 0.1}
-    result = sweep.run(chain(50), axes=axes, params=params, stability=True)
+    result = sweep.run(chain_model(50), axes=axes, params=params, stability=True)
     np.testing.assert_array_equal(result.classification, [3, 3, 2, 2])
     np.testing.assert_array_equal(result.growth_rate > 0, result.classification == 3)
