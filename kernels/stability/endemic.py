@@ -62,14 +62,14 @@ def _guarded_newton(
         for row in range(linear.member_count):
             variable = linear.members[row]
             old, extent = linear.state[variable], _extent(system, batch, index, variable)
-            if not (system.variables[variable].infection or variable == system.infected):
-                extent = max(extent, largest_host)
+            blurred = largest_host > 0.0 and not (system.variables[variable].infection or variable == system.infected)
+            extent = max(extent, largest_host) if blurred else extent
             new = old + linear.trial[variable]
             if not math.isfinite(new):
                 return False
             if not system.variables[variable].signed:
                 new = max(new, 0.05 * old)
-            undisturbed = old == 0.0 and linear.residual[variable] == 0.0  # only rounding would move it
+            undisturbed = old == 0.0 and (blurred or linear.residual[variable] == 0.0)  # only rounding would move it
             if abs(new) < VANISHED * extent and (abs(new) <= 0.5 * abs(old) or undisturbed):
                 if variable == system.infected and old != 0.0:
                     return False
