@@ -64,9 +64,8 @@ def _check(
     if setup.system.is_tabulated and wanted.any():
         setup = Setup(setup.system, values, float(np.nanmin(coarse)), request.t_end)
     setup.invalid = setup.invalid | ~wanted
-    check = integrate(
-        setup, coarse, replace(request, classify=False, stability=False, max_steps=2 * request.max_steps), run
-    )
+    retrace = replace(request, classify=False, stability=False, max_steps=2 * request.max_steps)
+    check = integrate(setup, coarse, retrace, run)
     steps = check.points["steps"].copy()
     if earlier is not None:
         check[np.flatnonzero(serves)] = earlier[serves]
@@ -78,10 +77,8 @@ def _attempt(
 ) -> tuple[Run, Array, Array, Index]:
     """A run, its error, how far its outcome is from a check's, and their steps."""
     finest = float(tolerance.min())
-    setup, carries = (
-        Setup(system, values, finest, request.t_end),
-        earlier is None and should_carry(system, request, finest),
-    )
+    setup = Setup(system, values, finest, request.t_end)
+    carries = earlier is None and should_carry(system, request, finest)
     run = integrate(setup, tolerance, replace(request, carries_error=carries))
     points = run.points
     failed, steps = points["classification"] == Classification.FAILED, points["steps"] + points["wasted_steps"]

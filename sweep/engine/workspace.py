@@ -1,18 +1,13 @@
 """Allocates the memory that the kernels work in."""
 
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import limits
 from ..kernels.compiler.fields import WIDTH
-from ..kernels.layout.batch import MOST_EQUILIBRIA
 from ..kernels.layout.carried import Carried
 from ..kernels.layout.evidence import CROSSING_HEADER, CROSSINGS_KEPT, Evidence, LaneEvidence, Range
 from ..kernels.layout.history import History
-from ..kernels.layout.linear import MAX_CANDIDATES, MOST_CUTS, TERM_MOMENTS, Linear, Term, TermPack
 from ..kernels.layout.radau import STAGES, TERMS
 from ..kernels.layout.step import Clock, Step
 from ..kernels.layout.system import Coupling, DelayedTerm, System, Variable
@@ -21,12 +16,11 @@ from ..lowering import system as lowered
 from ..lowering.age import OLDEST
 from ..lowering.compiling import model_functions
 from ..lowering.structure import Structure
-from ..native.eigenvalues import EIGENVALUES
 from ..native.records import Packed, aligned_zeros, record_type
 from ..numerics.interpret import Index
-from ..numerics.sparse import sparse_record
 from .elimination import newton_record, plan_elimination, variables_behind
 from .integral_workspace import SUFFIX_ROWS, integral_record
+from .linear_workspace import linear_record
 from .returns_workspace import returns_record
 from .setup import Setup
 
@@ -166,49 +160,6 @@ def _history_record(setup: Setup, structure: Structure) -> Packed:
     )
 
 
-@lru_cache(maxsize=64)
-def _slopes(system: lowered.System) -> NDArray[Any]:
-    """As `Linear` lists them. An integrand may read the integrals before it."""
-    readers: dict[int, set[int]] = {place: set() for place in range(len(system.frame))}
-    for variable, place in system.couplings:
-        readers[place].add(variable)
-    for index in reversed(range(len(system.integrals))):
-        for node in system.outer_inputs(index):
-            readers[system.frame.index(node)] |= readers[len(system.frame) - len(system.integrals) + index]
-    listed = [(variable, place, 0) for place, own in readers.items() for variable in sorted(own)]
-    return np.array(listed, record_type(Coupling))
-
-
-def _linear_record(setup: Setup) -> Packed:
-    system, slopes = setup.system, _slopes(setup.system)
-    size, frame = len(system.variables), _frame_size(system)
-    terms = sum(
-        len(integral.delayed) * (int(np.diff(table.ranges).max()) + MOST_CUTS * integral.may_be_rough)
-        for integral, table in zip(system.integrals, setup.weights, strict=True)
-    )
-    packs = terms // WIDTH + sum(len(integral.delayed) for integral in system.integrals) + 1
-    return Packed(
-        Linear,
-        **dict.fromkeys(("state", "trial", "saved_state", "residual", "gross", "members", "position"), size),
-        jacobian=size * frame,
-        slope_count=len(slopes),
-        slopes=slopes,
-        first_slope=np.searchsorted(slopes["place"], np.arange(frame + 1)),
-        saved_slopes=len(slopes),
-        outputs=max(frame, len(system.couplings), size * len(system.pulses)),
-        known_levels=MOST_EQUILIBRIA,
-        frame=frame + len(system.integrals),
-        lags=len(system.delays),
-        terms=np.zeros(terms, record_type(Term)),
-        packs=np.zeros(packs, record_type(TermPack)),
-        pack_data=packs * (WIDTH + TERM_MOMENTS),
-        matrix=sparse_record(size + 1),
-        spectrum=size * size,
-        eigenvalues=EIGENVALUES,
-        candidates=2 * MAX_CANDIDATES,
-    )
-
-
 def _lane_evidence_record(size: int) -> Packed:
     crossing = CROSSING_HEADER + size
     return Packed(
@@ -237,7 +188,7 @@ def workspace_record(setup: Setup, structure: Structure, rows: Index, batch: Pac
         step=_step_record(system, structure),
         history=_history_record(setup, structure),
         integrals=[integral_record(setup, index, rows) for index in range(len(system.integrals))],
-        linear=_linear_record(setup),
+        linear=linear_record(setup, _frame_size(system)),
         returns=returns_record(system, bool(batch["solve_cycles"])),
         evidence=Packed(
             Evidence, area=size, lowest=size, highest=size, lanes=[_lane_evidence_record(size) for _ in range(WIDTH)]
