@@ -1,6 +1,5 @@
 """Allocates the memory that the kernels work in."""
 
-
 import numpy as np
 
 from .. import limits
