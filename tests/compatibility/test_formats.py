@@ -1,6 +1,6 @@
-"""Both promises, against what commit 761b4e2 wrote. The archive is never regenerated.
+"""Both promises, against what the program wrote under the first release of each format. No archive is ever regenerated.
 
-Each `.nc` file in it holds what that release read from the store of the same name.
+Each `.nc` file in one holds what that release read from the store of the same name.
 """
 
 import json
@@ -22,9 +22,9 @@ STORES = [*PROGRAM.SWEEPS, "study"]
 SOLVERS_CHOICE = ("_final", "_min", "error_estimate")
 
 
-@pytest.fixture(autouse=True)
-def old_files(in_scratch_folder):
-    with tarfile.open(Path(__file__).with_name("format-1.tar.xz")) as archive:
+@pytest.fixture(autouse=True, params=["format-1", "format-2"])
+def old_files(request, in_scratch_folder):
+    with tarfile.open(Path(__file__).with_name(f"{request.param}.tar.xz")) as archive:
         for member in filter(tarfile.TarInfo.isfile, archive):
             path = Path("old", member.name)
             path.parent.mkdir(parents=True, exist_ok=True)
