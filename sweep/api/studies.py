@@ -12,6 +12,7 @@ from ..store.attributes import read_settings
 from ..store.location import StoreInput
 from ..store.reading import as_dataset
 from ..study.design import POINT, Design
+from ..study.spacing import spaced as spaced
 from ..study.study import Study
 from ..study.study_file import study_text
 

@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from .. import limits
 from ..errors import SweepError, shown, warn, whole_number
 from ..language.numbers import NotANumberError
 from ..language.spellings import read_value
 from .design import check_grid_size
+from .spacing import spaced
 
 _FORMS = "a number, first:last:count, first:last:count:log, or a list such as 1,2,5"
 NOT_MATLAB = "An axis is written first:last:count, not first:step:last as in MATLAB."
@@ -34,7 +33,7 @@ def _suggests_a_step(first: float, last: float, count: int) -> bool:
     return 0 < last < first < count and not is_even and math.isclose(math.remainder(count - first, last) + 1, 1)
 
 
-def _spaced(name: str, text: str) -> tuple[float, float, int, bool]:
+def _read_spacing(name: str, text: str) -> tuple[float, float, int, bool]:
     parts = [part.strip() for part in text.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise SweepError(f"{name} is {shown(text)}; expected {_FORMS}.")
@@ -54,13 +53,12 @@ def _spaced(name: str, text: str) -> tuple[float, float, int, bool]:
 
 def read_axes(typed: Mapping[str, Any]) -> dict[str, Any]:
     """Axes given as text become arrays, once the grid is known to be of a possible size."""
-    spaced = {name: _spaced(name, text) for name, text in typed.items() if isinstance(text, str) and ":" in text}
-    check_grid_size(math.prod(count for _, _, count, _ in spaced.values()))
+    forms = {name: _read_spacing(name, text) for name, text in typed.items() if isinstance(text, str) and ":" in text}
+    check_grid_size(math.prod(count for _, _, count, _ in forms.values()))
     axes = dict(typed)
     for name, text in typed.items():
-        if name in spaced:
-            first, last, count, log = spaced[name]
-            axes[name] = (np.geomspace if log else np.linspace)(first, last, count)
+        if name in forms:
+            axes[name] = spaced(*forms[name])
         elif isinstance(text, str):
             axes[name] = [typed_number(part, name, text) for part in text.strip().removesuffix(",").split(",")]
     return axes
