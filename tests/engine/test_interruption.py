@@ -1,29 +1,46 @@
+import ctypes
 import threading
 
 import pytest
-from helpers import model
+from helpers import model, wait_until
 
 from sweep.engine import integration
 from sweep.engine.setup import Setup
 from sweep.study.study import make_study
 
+Eigenvalues = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
+
 
 def test_a_search_for_roots_stops_when_asked(monkeypatch):
-    """The one point has so many roots that it is still being analysed when the request comes."""
-    stages = {f"x{k}": f"x{k - 1} - x{k}" for k in range(1, 40)}
-    source = model({"I": "I*(1 - x39(t - 3000))", "x0": "I - x0"} | stages, dict.fromkeys(["I", "x0", *stages], 1))
-    settings, analysing, workspaces = make_study(source).settings, threading.Event(), []
-    drive = integration._drive
+    """The kernel calls back for the stable core's eigenvalues, and is held there until the request has reached it.
 
-    def watched(name, work, request):
-        workspaces.append(work)
+    The unstable roots are y's, which it would search for next.
+    """
+    stages = {f"x{k}": f"100*(x{k - 1} - x{k})" for k in range(1, 20)}
+    equations = {"I": f"I*(1 - x{len(stages)})", "x0": "100*(I - x0)", "y": "I - y(t - 3)"} | stages
+    settings = make_study(model(equations, dict.fromkeys(equations, 1))).settings
+    setup = Setup(settings.system, settings.values({}, 1), 1e-7, 1.0)
+    asked, workspaces, drive = threading.Event(), [], integration._drive
+    request = integration.Request(1e-6, 1.0, stability=True, classify=False, cancelled=asked.is_set)
+    assert integration.integrate(setup, 1e-7, request).points["growth_rate"][0] > 0
+
+    def held(name, work, request):
+        eigenvalues = Eigenvalues(int(work["linear"]["eigenvalues"]))
+
+        @Eigenvalues
+        def ask_and_wait(matrix, count):
+            asked.set()
+            wait_until(work["system"]["interrupted"].any)
+            eigenvalues(matrix, count)
+
         if name == "analyse":
-            integration.kernel(name, False)
-            threading.Timer(0.02, analysing.set).start()
+            work["linear"]["eigenvalues"] = ctypes.cast(ask_and_wait, ctypes.c_void_p).value
+            workspaces.append(work)
         drive(name, work, request)
 
-    monkeypatch.setattr(integration, "_drive", watched)
-    request = integration.Request(1e-6, 1.0, stability=True, classify=False, cancelled=analysing.is_set)
+    monkeypatch.setattr(integration, "_drive", held)
     with pytest.raises(integration.CancelledError):
-        integration.integrate(Setup(settings.system, settings.values({}, 1), 1e-7, 1.0), 1e-7, request)
-    assert not workspaces[-1]["batch"]["points"]["growth_rate"][0] > 0
+        integration.integrate(setup, 1e-7, request)
+    point = workspaces[0]["batch"]["points"][0]
+    assert point["equilibrium"] == pytest.approx(1)
+    assert not point["growth_rate"] > 0

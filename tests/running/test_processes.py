@@ -3,8 +3,7 @@
 import os
 import signal
 import subprocess
-import threading
-import time
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +18,24 @@ from sweep.running import cluster
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 AXES = {"R0": np.linspace(2.5, 5, 48), "h": np.linspace(90, 200, 32)}
 ARGUMENTS = ["run", "sirs-immunity", "R0=2.5:5:48", "h=90:200:32", "--tile", "8,8", "-o", "s.zarr"]
+NEVER_FINISHES = """
+import threading
+from sweep.running import tasks
+compute = tasks.compute_tile
+
+def all_but_one(settings, design, *rest):
+    if 5 in design.values["R0"] and 200 in design.values["h"]:
+        threading.Event().wait()
+    return compute(settings, design, *rest)
+
+tasks.compute_tile = all_but_one
+"""
+ANNOUNCES_THE_KERNEL = """
+from pathlib import Path
+from sweep.engine import integration
+call = integration._call
+integration._call = lambda kernel, *rest: call(lambda address: Path("running").touch() or kernel(address), *rest)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +51,12 @@ def client():
 
 def run(**keywords):
     return sweep.run("sirs-immunity", AXES, tile=8, **keywords).load()
+
+
+def command_that(change):
+    """In a file, which local workers import too."""
+    Path("changed.py").write_text(f"{change}\nif __name__ == '__main__':\n    from sweep.cli import main\n    main()")
+    return [sys.executable, "changed.py"]
 
 
 def test_a_cluster_gives_the_same_bits(client, undisturbed, monkeypatch):
@@ -62,17 +85,17 @@ def test_a_worker_that_cannot_see_the_store_is_found_first(client):
         run(client=client, store="memory://only-here.zarr")
 
 
-def test_a_worker_killed_mid_run(client, undisturbed):
-    victim = next(iter(client.run(os.getpid).values()))
+def test_a_worker_killed_mid_run(client, undisturbed, monkeypatch):
+    victim, run_on_cluster = next(iter(client.run(os.getpid).values())), cluster.run_on_cluster
 
-    def kill():
-        wait_until(lambda: len(finished_tiles("s.zarr")) >= 2)
-        os.kill(victim, signal.SIGKILL)
+    def with_a_death(tasks):
+        for index, task in enumerate(tasks):
+            if index == 10:  # beyond the first window, so some tiles are finished and some are under way
+                os.kill(victim, signal.SIGKILL)
+            yield task
 
-    killer = threading.Thread(target=kill)
-    killer.start()
+    monkeypatch.setattr(cluster, "run_on_cluster", lambda tasks, *rest: run_on_cluster(with_a_death(tasks), *rest))
     result = run(client=client.scheduler.address, store="s.zarr")
-    killer.join()
     client.wait_for_workers(2)
     assert victim not in client.run(os.getpid).values()
     xr.testing.assert_identical(result, undisturbed)
@@ -81,10 +104,13 @@ def test_a_worker_killed_mid_run(client, undisturbed):
 def test_the_client_killed_at_several_moments(undisturbed):
     moments = [Path("s.zarr").exists, Path("s.zarr/I_min").exists, Path("s.zarr/t_final/c").exists]
     moments += [lambda: len(finished_tiles("s.zarr")) >= 3, lambda: len(finished_tiles("s.zarr")) >= 9]
+    command = [*command_that(NEVER_FINISHES), *ARGUMENTS, "--threads", "2"]  # the stuck tile holds one of them
     for moment in moments:
-        with subprocess.Popen([*COMMAND, *ARGUMENTS], stdout=subprocess.DEVNULL) as process:
-            wait_until(moment)
-            process.kill()
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            try:
+                wait_until(moment)
+            finally:
+                process.kill()
     written = {path: path.stat().st_mtime_ns for path in finished_tiles("s.zarr")}
     assert len(written) < 24
     subprocess.run([*COMMAND, *ARGUMENTS, "--workers", "1"], check=True, capture_output=True)
@@ -95,10 +121,10 @@ def test_the_client_killed_at_several_moments(undisturbed):
 @pytest.mark.parametrize("how", [[], ["--workers", "1"]])
 def test_ctrl_c_stops_endless_work_and_says_how_to_resume(how):
     endless = ["run", "sirs-immunity", "R0=2:5:64", "--t-end", "1e9", "--max-steps", "1e9", "-o", "s.zarr", *how]
-    with subprocess.Popen([*COMMAND, *endless], stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
+    command = [*command_that(ANNOUNCES_THE_KERNEL), *endless]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
         try:
-            wait_until(Path("s.zarr/classification").exists)
-            time.sleep(1)
+            wait_until(Path("running").exists)
             os.killpg(process.pid, signal.SIGINT)
             errors = process.communicate(timeout=60)[1]
         finally:
