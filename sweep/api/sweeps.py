@@ -15,7 +15,7 @@ from ..store.attributes import study_attributes
 from ..store.location import Location, StoreInput
 from ..study.doubts import warn_of_store_options
 from ..study.model_input import ModelInput
-from ..study.study import DEFAULT_RTOL, Study, make_study, switch
+from ..study.study import DEFAULT_RTOL, make_study, switch
 
 if TYPE_CHECKING:
     import xarray
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 LOADED_BYTES = 2**26  # a stored result up to this size is returned in memory
 
 
-def result_dataset(study: Study, how: Execution, outcome: Outcome) -> "xarray.Dataset":
+def result_dataset(how: Execution, outcome: Outcome) -> "xarray.Dataset":
     import xarray
 
     if how.location:
@@ -32,6 +32,7 @@ def result_dataset(study: Study, how: Execution, outcome: Outcome) -> "xarray.Da
             return reading.read_dataset(how.location)
         with how.location.explained("read"), reading.reading_chunks():
             return dataset.load()
+    study = outcome.study
     variables = {
         v.name: (v.dimensions(study.design), outcome.arrays[v.name], v.attributes) for v in study_variables(study)
     }
@@ -146,6 +147,6 @@ def run(
     if cancel is not None and not hasattr(cancel, "is_set"):
         raise SweepError(f"cancel is {shown(cancel)}; expected a threading.Event.")
     try:
-        return result_dataset(study, how, execute(study, how))
+        return result_dataset(how, execute(study, how))
     except CancelledError:
         raise SweepError("the run was cancelled.") from None

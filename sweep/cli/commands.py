@@ -13,6 +13,7 @@ import click
 
 from ..errors import SweepError, finite_number, shown, suggestion, warn
 from ..files.outputs import PICTURES, check_output
+from ..files.paths import user_path
 from ..language.source import built_in_names, built_in_text
 from ..store.location import Location
 
@@ -85,9 +86,16 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
     return base | changes | merged
 
 
+def _named_settings(model: str) -> dict[str, Any]:
+    """A study file's, or only the model."""
+    from ..study.study_file import read_study_file
+
+    is_file = model not in built_in_names() and os.path.isfile(user_path(model))
+    return (read_study_file(user_path(model)) if is_file else None) or {"model": model}
+
+
 def _run_settings(model: str, assignments: tuple[str, ...], options: dict[str, Any]) -> dict[str, Any]:
     from ..study.axis_text import read_axes
-    from ..study.study_file import read_study_file
 
     if options["sample"] and options["points"]:
         raise SweepError("both --points and --sample were given; expected one or the other.")
@@ -96,8 +104,7 @@ def _run_settings(model: str, assignments: tuple[str, ...], options: dict[str, A
     if tile := options.pop("tile"):
         changes["tile"] = read_axes({"--tile": tile})["--tile"]
     changes |= {key: value for key, value in options.items() if value is not None}
-    study = read_study_file(Path(model)) if model not in built_in_names() and os.path.isfile(model) else None
-    return _overridden(study or {"model": model}, changes)
+    return _overridden(_named_settings(model), changes)
 
 
 def _print_counts(counts: Mapping[str, int]) -> None:
@@ -171,7 +178,7 @@ def run(model: str, assignments: tuple[str, ...], **options: Any) -> None:
     if words := closing_words(study, how, outcome):
         click.echo(words, err=True)
     if picture:
-        _draw(result_dataset(study, how, outcome), picture, **page)
+        _draw(result_dataset(how, outcome), picture, **page)
     elif not store:
         click.echo("Nothing was saved: give -o STORE to keep the result.", err=True)
 
@@ -204,7 +211,11 @@ def simulate(
     if picture:
         _draw(path, picture, **page)
     # A table gets a row for each time, unless ages were asked for.
-    kept = path if "ages" in settings or (table and table.suffix == ".nc") else path.drop_dims("a", errors="ignore")
+    kept = (
+        path
+        if "ages" in settings or (table and table.suffix.lower() == ".nc")
+        else path.drop_dims("a", errors="ignore")
+    )
     if table:
         exports.export(kept, table)
     elif not picture:

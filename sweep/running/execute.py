@@ -45,6 +45,7 @@ class Execution:
 
 @dataclass
 class Outcome:
+    study: Study  # as it was run, with any values that it took from a store
     counts: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(Classification), np.int64))
     reasons: NDArray[np.int64] = field(default_factory=lambda: np.zeros(len(Reason), np.int64))
     copied: int = 0  # points taken from the store that was given to reuse
@@ -92,10 +93,14 @@ def _allocate(study: Study) -> dict[str, NDArray[Any]]:
 def execute(study: Study, how: Execution) -> Outcome:
     study_variables(study)
     warn_of_unknown_names(study.settings)
+    for location in filter(None, [how.reuse, None if how.overwrite else how.location]):
+        from ..store.rounding import with_stored_values
+
+        study = with_stored_values(study, location)
     threads = None if how.threads is None else whole_number(how.threads, "threads", 1, 4096)
     tile_shape, design = choose_tile_shape(study, how.tile), study.design
     show = _watched() if how.progress is None else how.progress
-    outcome = Outcome(arrays={} if how.location else _allocate(study))
+    outcome = Outcome(study, arrays={} if how.location else _allocate(study))
     store, resuming, bar, earlier = None, False, None, None
     if how.reuse:
         from ..store.reuse import Earlier

@@ -10,8 +10,10 @@ from .. import limits
 from ..errors import SweepError, finite_number, shown, suggestion, whole_number
 from ..language.operations import Array
 from .model_input import as_mapping
+from .spacing import log_between
 
 METHODS = ("sobol", "lhs")
+_STEPS = 2**53  # as fine as a double
 
 
 def _read_range(name: str, given: Any) -> tuple[float, float, bool]:
@@ -24,13 +26,19 @@ def _read_range(name: str, given: Any) -> tuple[float, float, bool]:
     return low, high, len(parts) == 3
 
 
+def _spread(shares: Array, low: float, high: float, log: bool) -> Array:
+    if log:
+        return log_between(low, high, (shares * _STEPS).astype(np.int64), _STEPS)
+    return np.clip(low + (high - low) * shares, low, high)
+
+
 def sample(
     ranges: Mapping[str, Sequence[Any]], count: int, *, method: str = "sobol", seed: int = 0
 ) -> dict[str, Array]:
     """Columns of `count` points, for `run(points=...)`.
 
     Each range is `(low, high)` or `(low, high, "log")`. `method` is "sobol", which is most even when
-    `count` is a power of two, or "lhs", a Latin hypercube. One seed always gives the same points.
+    `count` is a power of two, or "lhs", a Latin hypercube. One seed gives the same points on every machine.
     """
     from scipy.stats import qmc
 
@@ -43,7 +51,4 @@ def sample(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")
         unit = (qmc.Sobol if method == "sobol" else qmc.LatinHypercube)(len(read), rng=seed).random(count)
-    return {
-        name: np.clip(low * (high / low) ** share if log else low + (high - low) * share, low, high)
-        for (name, (low, high, log)), share in zip(read.items(), unit.T, strict=True)
-    }
+    return {name: _spread(shares, *read[name]) for name, shares in zip(read, unit.T, strict=True)}
