@@ -215,7 +215,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a Greek name must not end the run in an ASCII locale
     try:
         with _plain_warnings():
-            sys.exit(sweep.main(arguments, prog_name="sweep", standalone_mode=False) or 0)
+            # On Windows, click would take run[1].zarr for a pattern that matches run1.zarr.
+            sys.exit(sweep.main(arguments, prog_name="sweep", standalone_mode=False, windows_expand_args=False) or 0)
     except click.ClickException as error:
         error.show()
         sys.exit(MISUSE)

@@ -1,14 +1,11 @@
 """The commands that describe a model, or analyse a store."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import click
 
 from ..files.outputs import PICTURES, check_output
-from ..language.source import built_in_names
-from .commands import _draw, _model_settings, _numbers, _overridden, _page, _pairs
+from .commands import _draw, _model_settings, _named_settings, _numbers, _overridden, _page, _pairs
 
 _OF_THE_MODEL = ("model", "params", "history", "initial", "functions")
 
@@ -17,11 +14,9 @@ def check(model: str, assignments: tuple[str, ...], **options: Any) -> None:
     from ..api.checking import describe
     from ..results.narration import table
     from ..study.study import make_study
-    from ..study.study_file import read_study_file
 
     changes = _model_settings(options) | {"params": _numbers(_pairs(assignments, "NAME=VALUE"))}
-    study = read_study_file(Path(model)) if model not in built_in_names() and os.path.isfile(model) else None
-    settings = _overridden(study or {"model": model}, changes)
+    settings = _overridden(_named_settings(model), changes)
     # A study's replacements may bring parameters that only its axes give values to.
     settings["params"] = {name: values[0] for name, values in settings.get("axes", {}).items()} | settings["params"]
     click.echo(table(describe(make_study(**{key: settings[key] for key in _OF_THE_MODEL}).settings)))

@@ -4,12 +4,13 @@ import os
 from pathlib import Path
 
 from ..errors import SweepError
+from .paths import user_path
 
 PICTURES = (".png", ".svg", ".pdf")
 
 
 def check_output(name: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
-    path = Path(name).expanduser()
+    path = user_path(name)
     if path.suffix.lower() not in suffixes:
         raise SweepError(f"cannot tell what to write as {name}; expected a name ending in {', '.join(suffixes)}.")
     if os.path.isdir(path):

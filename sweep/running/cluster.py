@@ -182,7 +182,8 @@ def check_store_is_shared(client: distributed.Client, location: Location) -> Non
     try:
         problems = client.run(_sees, location, key, on_error="ignore")
     finally:
-        location.remove(key)
+        with contextlib.suppress(PermissionError):  # a run needs no right to delete
+            location.remove(key)
     for worker, problem in problems.items():
         if problem:
             raise SweepError(

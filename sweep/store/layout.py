@@ -1,6 +1,7 @@
 """Creates a store for a study, or takes up one that holds the same study."""
 
 import json
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -117,10 +118,25 @@ def _is_array(location: Location, folder: str) -> bool:
 
 def _empty(location: Location, document: dict[str, Any]) -> None:
     """Remove the store's own arrays, and nothing that someone has put beside them."""
-    listed = array_documents(document)
-    arrays = [name for name in location.entries() if (name in listed or not listed) and _is_array(location, name)]
-    # Unmark it first, so that a store that is half removed is never resumed.
-    _write_root(location, document["attributes"])
+    # Some disks list a name with its accents decomposed.
+    listed = {unicodedata.normalize("NFC", name) for name in array_documents(document)}
+    own = [name for name in location.entries() if unicodedata.normalize("NFC", name) in listed or not listed]
+    arrays = [name for name in own if _is_array(location, name)]
+    try:
+        for name in arrays:
+            location.check_removable(name)
+        # Unmark it first, so that a store that is half removed is never resumed.
+        _write_root(location, document["attributes"])
+        try:
+            location.remove(f"{CLASSIFICATION}/{ROOT}")  # one file, so nothing has gone if this fails
+        except OSError:
+            _write_root(location, document["attributes"], array_documents(document))
+            raise
+    except PermissionError as error:
+        raise SweepError(
+            f"cannot replace {location.name}, which is left as it was: {error.strerror or error}."
+            " That needs the right to write and to delete there. Get it, or choose another store."
+        ) from error
     for name in arrays:
         location.remove(name)
 

@@ -3,12 +3,14 @@
 import contextlib
 import glob
 import os
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from ..errors import SweepError, shown
+from ..files.paths import is_within, user_path
 from .names import ROOT
 
 StoreInput = str | os.PathLike[str]
@@ -38,9 +40,7 @@ class Location:
             raise SweepError(f"the store is {shown(store)}; expected a path or a URL.")
         name = os.fspath(store)
         path = _local_path(name)
-        return cls(
-            name, name.rstrip("/") if "://" in path else str(Path(path).expanduser().resolve()), dict(options or {})
-        )
+        return cls(name, name.rstrip("/") if "://" in path else str(user_path(path).resolve()), dict(options or {}))
 
     @property
     def is_local(self) -> bool:
@@ -58,6 +58,15 @@ class Location:
             raise SweepError(f"cannot use the store {self.name}: {error}") from None
         system.invalidate_cache()
         return system, root
+
+    def is_within(self, other: "Location") -> bool:
+        """Or the same, however each is spelt."""
+        from fsspec.implementations.local import LocalFileSystem
+
+        (system, root), (other_system, other_root) = self.file_system(), other.file_system()
+        if all(isinstance(each, LocalFileSystem) for each in (system, other_system)):
+            return is_within(root, other_root)
+        return system == other_system and f"{root}/".startswith(f"{other_root.rstrip('/')}/")
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -77,6 +86,18 @@ class Location:
         # An object store's console marks a new folder with an empty object of the folder's own name.
         return [path.rstrip("/").rpartition("/")[2] for path in paths if path != f"{root}/"]
 
+    def check_removable(self, key: str) -> None:
+        """Raise `OSError` if we lack the right to remove this folder. Nothing is changed."""
+        if not self.is_local:
+            system, root = self.file_system()
+            # Rights are checked before existence.
+            with contextlib.suppress(FileNotFoundError):
+                system.rm_file(f"{root}/{key}/probe-{uuid.uuid4().hex}")
+        elif not os.path.islink(path := Path(self.url, key)):
+            for folder, _, _ in os.walk(path):
+                if not os.access(folder, os.W_OK):
+                    raise PermissionError(f"{folder} is read-only")
+
     def remove(self, key: str) -> None:
         """A file, or a folder with all that it holds. No character of its path is special."""
         if self.is_local:
@@ -87,13 +108,14 @@ class Location:
             return
         system, root = self.file_system()
         target = f"{root}/{key}"
-        with contextlib.suppress(FileNotFoundError):
-            if glob.escape(target) == target:
+        # `rm` deletes in bulk, but takes []*? for a pattern, and on S3 says nothing of what it was refused.
+        if glob.escape(target) == target:
+            with contextlib.suppress(FileNotFoundError):
                 system.rm(target, recursive=True)
-            else:
-                # `rm` deletes in bulk, but takes []*? for a pattern.
-                for file in system.find(target):
-                    system.rm_file(file)
+            system.invalidate_cache()
+        with contextlib.suppress(FileNotFoundError):
+            for file in system.find(target):
+                system.rm_file(file)
 
     def zarr_store(self, read_only: bool) -> Any:
         from zarr.storage import FsspecStore, LocalStore

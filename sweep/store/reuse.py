@@ -109,7 +109,7 @@ class Earlier:
     """A store of the same model and settings, which is only ever read."""
 
     def __init__(self, location: Location, study: Study, target: Location | None) -> None:
-        if target and any(f"{a.url}/".startswith(f"{b.url}/") for a, b in ((target, location), (location, target))):
+        if target and (target.is_within(location) or location.is_within(target)):
             raise SweepError(f"{location.name} is to be reused, so it is left as it is; write to a store outside it.")
         document, old = checked_root(location), stored_study(location)
         attributes = document["attributes"]

@@ -68,7 +68,7 @@ class TileStore:
         arrays = self.arrays(names)
         with self.location.explained("write to"):
             if unmark:
-                self.location.remove(self._chunk_key(arrays[-1], region))
+                arrays[-1][region] = arrays[-1].fill_value  # which needs no right to delete
             try:
                 for array, name in zip(arrays, names, strict=True):
                     array[region] = values[name]

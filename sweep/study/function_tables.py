@@ -10,6 +10,7 @@ import numpy as np
 from .. import limits
 from ..errors import SweepError, finite_number, shown, warn
 from ..files.cells import bare_name, looks_numeric
+from ..files.paths import user_path
 from ..files.tables import TextTable, read_table
 from ..language.operations import Array
 from ..language.source import TableRows
@@ -78,7 +79,7 @@ def _from_rows(rows: object, what: str) -> tuple[Array, Array, Callable[[int], s
 
 
 def function_table(source: object, what: str) -> TableRows:
-    x, y, place = _from_file(Path(source), what) if isinstance(source, os.PathLike) else _from_rows(source, what)
+    x, y, place = _from_file(user_path(source), what) if isinstance(source, os.PathLike) else _from_rows(source, what)
     order = list(range(len(x)))[:: -1 if x[0] > x[-1] else 1]
     for before, row in zip([order[0], *order], order, strict=False):
         finite_number(x[row], f"{place(row)}: the argument")

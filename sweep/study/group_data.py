@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import SweepError, shown, suggestion
 from ..files.group_tables import group_table
+from ..files.paths import user_path
 from ..language.groups import Groups
 from ..language.parser import canonical
 from ..language.schema import ModelFile, as_data
@@ -29,7 +30,7 @@ def _values(name: str, value: Any, file: ModelFile, groups: Groups, folder: Path
         return group_table(value.to_csv(), groups, name, _rank_in_use(name, file)).tolist()
     if isinstance(value := as_data(value.tolist() if isinstance(value, np.ndarray) else value), list):
         return value
-    path = folder / Path(value["table"].replace("\\", "/")).expanduser()
+    path = folder / user_path(value["table"].replace("\\", "/"))
     return group_table(path, groups, name, _rank_in_use(name, file), value.get("column")).tolist()
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from .. import limits
 from ..errors import SweepError, finite_number, shown, suggestion
 from ..files.documents import parse_model
+from ..files.paths import user_path
 from ..files.text import read_text
 from ..files.workbooks import SUFFIXES
 from ..language.model import read_equations, split_signature
@@ -66,7 +67,7 @@ def _find_text(model: ModelInput) -> tuple[str, str, Path]:
         return built_in_text(model), model, Path()
     if isinstance(model, str) and "\n" in model:
         return model.removeprefix("\ufeff"), "the model", Path()
-    path = Path(model).expanduser()
+    path = user_path(model)
     if not os.path.exists(path):
         hint = suggestion(path.stem, built_in_names(), "built-in models")
         raise SweepError(f"unknown model {shown(str(model), 300)}: it is neither built in nor a file. {hint}")

@@ -8,7 +8,6 @@ import re
 import sys
 import unicodedata
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from numpy.typing import NDArray
 from .. import limits
 from ..errors import SweepError, shown, suggestion, warn
 from ..files.cells import looks_numeric
+from ..files.paths import user_path
 from ..files.tables import TextTable, read_table
 from ..language.parser import canonical
 from .design import Design, number_array
@@ -81,7 +81,7 @@ class PointsInput:
         self.table: TextTable | None = None
         self.origin = "points"
         if isinstance(points, str | os.PathLike):
-            self.table, self.origin = read_table(Path(points).expanduser(), likely_names), str(points)
+            self.table, self.origin = read_table(user_path(points), likely_names), str(points)
             if self.table.header is None:
                 raise SweepError(f"{self.table.place(0)}: expected a header that names the parameters before this row.")
             self.headers = [header or f"column_{index + 1}" for index, header in enumerate(self.table.header)]

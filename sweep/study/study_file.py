@@ -11,6 +11,7 @@ from pydantic import Field
 from .. import limits
 from ..errors import SweepError
 from ..files.documents import parse_toml, validate
+from ..files.paths import user_path
 from ..files.text import read_text
 from ..language.schema import Data, Document, Expression, Number, Start
 from ..language.source import built_in_names, built_in_text
@@ -57,7 +58,7 @@ class StudyFile(Document):
 
 
 def _beside(folder: Path, name: str) -> Path:
-    return folder / Path(name.replace("\\", "/")).expanduser()
+    return folder / user_path(name.replace("\\", "/"))
 
 
 def _function(folder: Path, key: str, body: Any) -> Any:

@@ -1,3 +1,4 @@
+import json
 import socket
 import subprocess
 import sys
@@ -68,3 +69,34 @@ def test_write_resume_refuse_and_overwrite_on_s3(bucket):
     assert neighbour == {path: files.cat_file(path) for path in files.find("maps/a.zarr")}
     with pytest.raises(sweep.SweepError, match="no-such-bucket"):
         run("s3://no-such-bucket/a.zarr")
+
+
+@pytest.mark.parametrize("protected", ["*", "a.zarr/I_max/*", "a.zarr/classification/zarr.json"])
+def test_without_the_right_to_delete_the_old_store_stays_whole(bucket, protected):
+    files, options = bucket
+    rule = {
+        "Effect": "Deny",
+        "Principal": "*",
+        "Action": "s3:DeleteObject",
+        "Resource": f"arn:aws:s3:::maps/{protected}",
+    }
+    files.call_s3("put_bucket_policy", Bucket="maps", Policy=json.dumps({"Version": "2012-10-17", "Statement": [rule]}))
+
+    def contents():
+        files.invalidate_cache()
+        return files.cat(files.find("maps"))
+
+    where = {"store": "s3://maps/a.zarr", "storage_options": options}
+    old = sweep.run("sir-delay", AXES, **where, workers=1 if protected == "*" else None)
+    before = contents()
+    with pytest.raises(sweep.SweepError, match=r"left as it was.*to delete"):
+        sweep.run("sir-delay", AXES, **where, t_end=5, overwrite=True)
+    assert contents() == before
+    xr.testing.assert_identical(sweep.open(**where).load(), old)
+
+
+def test_a_reused_store_is_known_under_another_protocol(bucket):
+    options = {"storage_options": bucket[1], "t_end": 1}
+    sweep.run("sir-delay", AXES, store="s3://maps/a.zarr", **options)
+    with pytest.raises(sweep.SweepError, match="left as it is"):
+        sweep.run("sir-delay", AXES, store="s3a://maps/a.zarr", reuse="s3://maps/a.zarr", overwrite=True, **options)
