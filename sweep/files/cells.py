@@ -5,6 +5,7 @@ import re
 from ..language.numbers import is_number, tidy
 
 Row = tuple[int, list[str]]  # the line that it starts on, and its cells
+UNCALCULATED = "#UNCALCULATED!"  # stands for a spreadsheet's formula that has no value
 
 _SHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}$)")
 _MISSING = re.compile(
@@ -26,8 +27,17 @@ def looks_numeric(cell: str) -> bool:
     return is_number(text, ".") or is_number(text, ",")
 
 
+def is_sheet_error(cell: str) -> bool:
+    return _SHEET_ERROR.match(cell) is not None
+
+
+def is_number_or_error(cell: str) -> bool:
+    """A spreadsheet's error stands where a number was meant."""
+    return looks_numeric(cell) or is_sheet_error(cell)
+
+
 def is_commented(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not _SHEET_ERROR.match(cells[0])
+    return cells[0].startswith("#") and not is_sheet_error(cells[0])
 
 
 def is_unit(cell: str) -> bool:
@@ -40,7 +50,7 @@ def may_be_value(cell: str) -> bool:
     if not text or is_unit(text):
         return False
     has_no_word = not any(map(str.isalpha, text))
-    return has_no_word or any((_MISSING.fullmatch(text), _SHEET_ERROR.match(text), _QUANTITY.fullmatch(text)))
+    return has_no_word or any((_MISSING.fullmatch(text), is_sheet_error(text), _QUANTITY.fullmatch(text)))
 
 
 def used_width(cells: list[str]) -> int:

@@ -13,9 +13,9 @@ from ..language.numbers import tidy
 from ..language.operations import Array
 from ..language.parser import canonical
 from . import workbooks
-from .cells import Row, bare_name, is_commented, is_unit, looks_numeric, used_width
+from .cells import Row, bare_name, is_commented, is_number_or_error, is_sheet_error, is_unit, looks_numeric, used_width
 from .delimited import DELIMITERS, DelimitedText
-from .tables import TextTable
+from .tables import TextTable, place
 from .text import decode, read_bytes
 
 _COUNTER = re.compile(r"(?:[VX]|Var|Column ?|\[,?)?([0-9]{1,4})(?:,?\])?")  # as R, pandas, MATLAB and Excel number them
@@ -48,6 +48,9 @@ class _Reader:
         self.origin, self.delimiter, self.groups = origin, delimiter, groups
         rows = [(line, kept) for line, cells in rows if (kept := self._uncommented(cells[: used_width(cells)]))]
         numeric = [index for index, (_, cells) in enumerate(rows) if any(map(looks_numeric, cells))]
+        for line, cells in rows:
+            if (errors := list(filter(is_sheet_error, cells))) and not any(map(looks_numeric, cells)):
+                raise SweepError(f"{place(origin, delimiter, line)}: {shown(errors[0])}: expected a number.")
         if not numeric:
             raise SweepError(f"{origin} has no rows of numbers.")
         self.body = rows[numeric[0] : numeric[-1] + 1]
@@ -75,14 +78,14 @@ class _Reader:
             self.above.append(self.body.pop(0)[1])
         width = max(len(cells) for _, cells in self.body)
         self.body = [(line, cells + [""] * (width - len(cells))) for line, cells in self.body]
-        valued = sum(map(looks_numeric, self.body[-1][1]))
+        valued = sum(map(is_number_or_error, self.body[-1][1]))
         named = [cells for cells in self.above if self._names_in(cells) > 1]
         fitting = [c for c in self.above if valued - 1 <= len(c) <= width and (len(c) > 1 or valued == 1)]
         fitting = [c for c in fitting if not all(map(is_unit, filter(None, c)))] or fitting
         header = (named or fitting or [[]])[-1]
         # R writes nothing above the names of the rows.
         blanks, last = [""] * (width - len(header)), self.body[-1][1]
-        return header + blanks if looks_numeric(last[0]) and not looks_numeric(last[-1]) else blanks + header
+        return header + blanks if looks_numeric(last[0]) and not is_number_or_error(last[-1]) else blanks + header
 
     def _heads(self, cells: list[str]) -> bool:
         """Whether a row that holds numbers names the columns, as 1,2,3 or 0,5,10 may."""
@@ -91,7 +94,7 @@ class _Reader:
     def _columns(self, wanted: int) -> tuple[list[str] | None, list[int]]:
         """The names of the rows, if they have any, and the columns of values."""
         columns = list(zip(*(cells for _, cells in self.body), strict=True))
-        values = [index for index, cells in enumerate(columns) if 2 * sum(map(looks_numeric, cells)) >= len(cells)]
+        values = [index for index, cells in enumerate(columns) if 2 * sum(map(is_number_or_error, cells)) >= len(cells)]
         named = [index for index in values if self._names_in(columns[index]) == len(self.groups)]
         values = [index for index in values if index not in named or all(map(looks_numeric, columns[index]))]
         # After a column of names, 1, 2, 3 are values.
@@ -149,7 +152,7 @@ class _Reader:
         pairs = [[name, cell] for name, cell in zip(header[-len(cells) :], cells, strict=True)]
         while pairs and not self._names_in(pairs[0][:1]):
             is_index = len(pairs) > len(self.groups) and any(header) and not pairs[0][0]
-            if looks_numeric(pairs[0][1]) and not is_index:
+            if is_number_or_error(pairs[0][1]) and not is_index:
                 break
             pairs.pop(0)
         self.body, self.above = [(line, pair) for pair in pairs], []
@@ -184,12 +187,13 @@ def group_table(table: Path | str, groups: Groups, name: str, rank: int | None, 
     origin, delimiter = str(table) if isinstance(table, Path) else "the table", ""
     if isinstance(table, Path) and data.startswith(workbooks.SIGNATURES):
         origin, found = workbooks.read_sheet(data, table, [column or name, *groups.names])
+        found = (workbooks.calculated(row, origin) for row in found)
     else:
         text = DelimitedText(decode(data, origin), origin)
         found, delimiter = text.rows(), text.delimiter
     reader = _Reader(list(found), origin, delimiter, groups)
     if rank is None:
-        is_square = len(reader.body) > 1 and sum(map(looks_numeric, reader.body[-1][1])) >= len(groups) > 1
+        is_square = len(reader.body) > 1 and sum(map(is_number_or_error, reader.body[-1][1])) >= len(groups) > 1
         rank = 2 if is_square and column is None else 1
     if rank == 2 and column is not None:
         raise SweepError(f"{name} is used as a matrix, so it cannot be read from one column.")

@@ -44,7 +44,7 @@ class TextTable:
         return len(self.columns)
 
     def place(self, row: int) -> str:
-        return _place(self.origin, self.delimiter, int(self.lines[row]))
+        return place(self.origin, self.delimiter, int(self.lines[row]))
 
     @cached_property
     def _decimal_mark(self) -> str | None:
@@ -104,7 +104,7 @@ class TextTable:
         return values
 
 
-def _place(origin: str, delimiter: str, line: int) -> str:
+def place(origin: str, delimiter: str, line: int) -> str:
     return f"{origin}, line {line}" if delimiter else f"{origin}, row {line}"
 
 
@@ -144,7 +144,7 @@ def _gather(rows: Iterator[Row], width: int, origin: str, delimiter: str) -> tup
             if used_width(cells) > width:
                 hint = " If these are decimal commas, separate the columns with semicolons." if delimiter == "," else ""
                 raise SweepError(
-                    f"{_place(origin, delimiter, line)}: {used_width(cells)} cells, but the table has {width}"
+                    f"{place(origin, delimiter, line)}: {used_width(cells)} cells, but the table has {width}"
                     f" columns.{hint}"
                 )
             cells[:] = cells[:width] + [""] * (width - len(cells))
@@ -163,6 +163,9 @@ def _table(rows: Iterator[Row], origin: str, names: Collection[str], text: Delim
         plain += not is_commented(row[1])
     layout = find_layout(top, delimiter, names) if top else Layout(None, False, 0, frozenset())
     rows = _data_rows(itertools.chain(top, rows), layout, delimiter)
+    if text is None:
+        workbooks.calculated(next((row for row in top if row[1] == layout.header), (0, [])), origin)
+        rows = (workbooks.calculated(row, origin, layout.header or ()) for row in rows)
     first = list(itertools.islice(rows, SNIFFED_ROWS))
     if not first:
         raise SweepError(f"{origin} has no rows of numbers.")
