@@ -52,9 +52,12 @@ def _write(path: Path, code: bytes) -> None:
 
 
 def _writable(folder: Path) -> bool:
+    # Where Windows denies writing, `tempfile` would try two billion names.
+    probe = folder / f"{uuid.uuid4().hex}.partial"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch(exist_ok=False)
+        probe.unlink()
     except OSError:
         return False
     return True

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers import model, python
@@ -70,6 +71,26 @@ def test_a_home_that_cannot_be_written(monkeypatch, tmp_path):
     assert [cached(lambda code=code: code) for code in (b"first", b"second")] == [b"first"] * 2
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "file"))
     assert cached(lambda: b"third") == b"third"
+
+
+def test_a_folder_that_windows_denies_is_tried_once(monkeypatch, tmp_path):
+    """There `os.access` does not see who may write, and `tempfile` takes a refusal for a name that is in use."""
+    refused, allowed = [], os.open
+
+    def refusing(path, *rest, **options):
+        if "locked" not in Path(path).parts:
+            return allowed(path, *rest, **options)
+        assert not refused
+        refused.append(path)
+        raise PermissionError
+
+    monkeypatch.setenv("SWEEP_CACHE_DIR", "locked")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    monkeypatch.setattr(os, "open", refusing)
+    monkeypatch.setattr("tempfile._os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    assert cached(lambda: b"code") == b"code"
+    assert refused
+    assert not os.listdir("locked")
 
 
 @on_x86
