@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import os
-import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SweepError, shown
-from ..files.outputs import check_output
+from ..files.outputs import check_output, replacing
+from ..files.patient import PatientFile
 from ..results.variables import AGE, CLASSIFICATION
 from ..store.location import StoreInput
 from ..store.reading import as_dataset, reading_chunks
@@ -114,6 +114,7 @@ def _parquet(dataset: "xarray.Dataset", path: Path) -> None:
 
 def _netcdf(dataset: "xarray.Dataset", path: Path) -> None:
     import dask
+    from dask.callbacks import Callback
 
     dataset = dataset.drop_encoding()
     for name, variable in list(dataset.variables.items()):
@@ -122,8 +123,9 @@ def _netcdf(dataset: "xarray.Dataset", path: Path) -> None:
         if "flag_values" in variable.attrs:
             variable.attrs = variable.attrs | {"flag_values": np.array(variable.attrs["flag_values"], variable.dtype)}
     # HDF5 writes one chunk at a time anyway, and this keeps the work off any cluster.
-    with dask.config.set(scheduler="synchronous"):
-        dataset.to_netcdf(path, engine="h5netcdf")
+    with dask.config.set(scheduler="synchronous"), PatientFile(path) as file, Callback(pretask=lambda *_: file.check()):
+        dataset.to_netcdf(file, engine="h5netcdf")
+        file.check()
 
 
 WRITERS = {".csv": _csv, ".parquet": _parquet, ".nc": _netcdf}
@@ -146,13 +148,5 @@ def export(result: "xarray.Dataset | xarray.DataArray | StoreInput", path: str |
         raise SweepError(f"the file to write is {shown(path)}; expected a path.")
     target = check_output(path, tuple(WRITERS))
     dataset = _plain_dataset(result)
-    # An earlier file of this name survives until the new one is whole.
-    partial = target.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        with reading_chunks():
-            WRITERS[target.suffix.lower()](dataset, partial)
-        partial.replace(target)
-    except OSError as error:
-        raise SweepError(f"cannot write {path}: {error.strerror or error}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(target) as partial, reading_chunks():
+        WRITERS[target.suffix.lower()](dataset, partial)

@@ -1,5 +1,6 @@
 """What each command does. Libraries are imported by the commands that need them."""
 
+import io
 import json
 import os
 import re
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import SweepError, finite_number, shown, suggestion, warn
-from ..files.outputs import PICTURES, check_output
+from ..files.outputs import PICTURES, check_output, replacing
 from ..files.paths import user_path
 from ..language.source import built_in_names, built_in_text
 from ..store.location import Location
@@ -127,10 +128,10 @@ def _page(options: dict[str, Any], is_drawn: bool) -> dict[str, Any]:
 
 
 def _save(ax_or_figure: Any, path: Path, dpi: float | None = None) -> None:
-    try:
-        ax_or_figure.figure.savefig(path, dpi=dpi or "figure")
-    except OSError as error:
-        raise SweepError(f"cannot write {path}: {error.strerror}.") from None
+    picture = io.BytesIO()  # since matplotlib hides a failure to write a PDF behind another error
+    ax_or_figure.figure.savefig(picture, format=path.suffix[1:].lower(), dpi=dpi or "figure")
+    with replacing(path) as partial:
+        partial.write_bytes(picture.getvalue())
 
 
 def _draw(dataset: "xarray.Dataset", path: Path, variable: str | None = None, **options: Any) -> None:
@@ -211,11 +212,8 @@ def simulate(
     if picture:
         _draw(path, picture, **page)
     # A table gets a row for each time, unless ages were asked for.
-    kept = (
-        path
-        if "ages" in settings or (table and table.suffix.lower() == ".nc")
-        else path.drop_dims("a", errors="ignore")
-    )
+    keeps_ages = "ages" in settings or (table and table.suffix.lower() == ".nc")
+    kept = path if keeps_ages else path.drop_dims("a", errors="ignore")
     if table:
         exports.export(kept, table)
     elif not picture:

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..files.outputs import PICTURES, check_output
+from ..files.outputs import PICTURES, check_output, replacing
 from .commands import _draw, _model_settings, _named_settings, _numbers, _overridden, _page, _pairs
 
 _OF_THE_MODEL = ("model", "params", "history", "initial", "functions")
@@ -26,7 +26,6 @@ def sensitivity(
     store: str, variable: str | None, confidence: float, output: str | None, plot: str | None, **options: Any
 ) -> None:
     from ..api import correlations
-    from ..errors import SweepError
 
     file = check_output(output, (".csv", *PICTURES)) if output else None
     pictures = [
@@ -42,9 +41,7 @@ def sensitivity(
     used, left_out = found.attrs["points_used"], found.attrs["points_left_out"]
     click.echo(f"{found.attrs['variable']} at {used} points; {left_out} with no value were left out.", err=True)
     if file and file not in pictures:
-        try:
-            rows.to_csv(file)
-        except OSError as error:
-            raise SweepError(f"cannot write {file}: {error.strerror}.") from None
+        with replacing(file) as partial:
+            rows.to_csv(partial)
     for picture in pictures:
         _draw(found, picture, **page)

@@ -1,11 +1,14 @@
+import os
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import python
 
 import sweep
 from sweep.api import exports
+from sweep.files.patient import PatientFile
 
 
 @pytest.mark.parametrize(("name", "read"), [("x.csv", pd.read_csv), ("x.parquet", pd.read_parquet)])
@@ -78,3 +81,53 @@ def test_any_label_stays_in_its_row():
     table = pd.read_csv("x.csv")
     assert table.name.tolist() == labels
     assert table.period.isna().all()
+
+
+# A limit on the size of files stands in for a full disk. In a process of its own, since HDF5 would crash it.
+FULL_DISK = """
+import gc, resource, sys
+import h5netcdf, matplotlib.pyplot, pyarrow.parquet
+from sweep.cli import main
+
+for command in sys.argv[1:]:
+    room, *arguments = command.split()
+    resource.setrlimit(resource.RLIMIT_FSIZE, (int(room), resource.RLIM_INFINITY))
+    try:
+        main(arguments)
+    except SystemExit as stopped:
+        assert stopped.code == 2, command
+    gc.collect()
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_full_disk_is_an_error_and_keeps_the_old_file():
+    points = sweep.sample({"R0": (1, 3), "h": (1, 5)}, 512) | {"name": [f"case {n}" for n in range(512)]}
+    sweep.run("sir-delay", points=points, t_end=1, store="s.zarr", tile=128)
+    sweep.export("s.zarr", "x.nc")
+    size = Path("x.nc").stat().st_size
+    commands = [f"{room} export s.zarr x.nc" for room in (0, 1000, size // 4, size // 2, size - 1)]
+    commands += [f"1000 export s.zarr x.{kind}" for kind in ("csv", "parquet")]
+    commands += [f"1000 plot s.zarr -o x.{kind}" for kind in ("png", "svg", "pdf")]
+    commands += ["20 sensitivity s.zarr -v I_final -o x.csv", "1000 simulate sir-delay --t-end 1 -o x.nc"]
+    files = [Path(command.split()[-1]) for command in commands]
+    for file in files:
+        file.write_text("old")
+    done = python("-B", "-c", FULL_DISK, *commands)
+    assert done.returncode == 0, done.stderr
+    assert "Traceback" not in done.stderr
+    errors = [line for line in done.stderr.splitlines() if line.startswith("Error")]
+    assert [line.split(": ")[1] for line in errors] == [f"cannot write {file}" for file in files]
+    assert all("File too large" in line for line in errors)
+    assert {file: file.read_text() for file in Path().iterdir() if file.is_file()} == dict.fromkeys(files, "old")
+
+
+def test_what_is_written_after_a_failure_reads_back():
+    with PatientFile(Path("x")) as file:
+        file.write(b"abcd")
+        file.failure = OSError("full")
+        file.seek(2)
+        file.write(b"XYZ")
+        file.seek(1)
+        file.readinto(found := bytearray(b"?????"))
+    assert (found, Path("x").read_bytes()) == (b"bXYZ\0", b"abcd")
