@@ -7,12 +7,16 @@ import argparse
 import asyncio
 import re
 import shlex
+import signal
 import sys
+import threading
 
 import dask
 from dask_jobqueue import PBSCluster, SLURMCluster
 from distributed import SchedulerPlugin, Security
+from distributed.deploy.spec import ProcessInterface
 
+from sweep.cli.options import MISUSE
 from sweep.cli.options import main as sweep_command
 
 SYSTEMS = {"slurm": SLURMCluster, "pbs": PBSCluster}
@@ -41,6 +45,8 @@ def parse(arguments):
     network.add_argument("--host", type=word, default="127.0.0.1", help="or this machine's address on it")
     parser.add_argument("--print-script", action="store_true", help="show the job script, and submit nothing")
     options = parser.parse_args(arguments)
+    if options.jobs < 1 or options.cores < 1:
+        parser.error("--jobs and --cores must be at least 1")
     if options.host == "127.0.0.1" and not (options.interface or options.print_script):
         print("The scheduler is on loopback. Jobs on other nodes need --interface or --host.", file=sys.stderr)
     return options
@@ -73,6 +79,26 @@ class Renewal(SchedulerPlugin):
             del wanted[job]
 
 
+def reporting_refusals(job_class, refused):
+    """dask only logs a job that was not accepted, and goes on waiting for it."""
+
+    class Job(job_class):
+        async def start(self):
+            try:
+                await super().start()
+            except (OSError, RuntimeError, ValueError) as error:  # no such command; it failed; it gave no job's id
+                print(f"The job {self.name} was not accepted. {str(error).strip()}", file=sys.stderr, flush=True)
+                await ProcessInterface.start(self)  # so that dask can close it like any other
+                refused(self.name)
+
+    return Job
+
+
+def give_up(*_):
+    print("Error: no job is left to do the work. Once jobs are accepted, run this again to resume.", file=sys.stderr)
+    sys.exit(MISUSE)
+
+
 def tls_arguments(security):
     """Given in the script, since not every batch system passes on the environment. dask would not quote them."""
     files = security.get_tls_config_for_role("worker")
@@ -80,11 +106,12 @@ def tls_arguments(security):
     return [text for key in keys for text in (f"--tls-{key.replace('_', '-')}", shlex.quote(files[key]))]
 
 
-def make_cluster(options):
+def make_cluster(options, refused):
     security = Security()
     network = {"interface": options.interface} if options.interface else {"host": options.host}
     arguments = ["--no-dashboard", *(["--host", "127.0.0.1"] if network.get("host") == "127.0.0.1" else [])]
     return SYSTEMS[options.system](
+        job_cls=reporting_refusals(SYSTEMS[options.system].job_cls, refused),
         job_name="sir-sweep",
         cores=options.cores,
         processes=max(1, options.cores // 4),
@@ -102,13 +129,24 @@ def make_cluster(options):
 
 def main(arguments=None):
     options = parse(arguments)
-    with make_cluster(options) as cluster:
+    unaccepted = set()
+
+    def refused(job):
+        unaccepted.add(job)
+        if unaccepted >= cluster.worker_spec.keys():
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGUSR1)  # this is dask's thread
+
+    with make_cluster(options, refused) as cluster:
         if options.print_script:
             print(cluster.job_script())
             return
         cluster.scheduler.add_plugin(Renewal(cluster))
-        cluster.scale(jobs=options.jobs)
-        sweep_command(["run", "--scheduler", cluster.scheduler_address, "--", options.study])
+        signal.signal(signal.SIGUSR1, give_up)
+        try:
+            cluster.scale(jobs=options.jobs)
+            sweep_command(["run", "--scheduler", cluster.scheduler_address, "--", options.study])
+        finally:
+            signal.signal(signal.SIGUSR1, signal.SIG_IGN)
 
 
 if __name__ == "__main__":

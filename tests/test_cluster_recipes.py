@@ -78,6 +78,55 @@ def test_a_job_that_ends_is_replaced_under_tls(tmp_path):
     assert sweep.open("s.zarr").classification.values.tolist() == [1, 2]
 
 
+REFUSAL = "echo 'sbatch: error: invalid account' >&2; exit 1"
+
+
+def submit(sbatch, *options):
+    scripts = {"sbatch": sbatch, "scancel": "#!/bin/bash\nkill -KILL -- -$1", "walltime.py": WALLTIME}
+    for name, text in scripts.items():
+        Path(name).write_text(text)
+        Path(name).chmod(0o755)
+    Path("groups").touch()
+    Path("study.toml").write_text('model = "sir-delay"\nstore = "s.zarr"\n[axes]\nR0 = [0.5, 2]')
+    environment = os.environ | {
+        "PATH": f"{Path.cwd()}{os.pathsep}{os.environ['PATH']}",
+        "DASK_DISTRIBUTED__DEPLOY__LOST_WORKER_TIMEOUT": "200ms",
+    }
+    try:
+        return python(ROOT / "cluster/jobqueue.py", "slurm", "study.toml", *options, env=environment, timeout=120)
+    finally:
+        for group in Path("groups").read_text().split():
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(int(group), signal.SIGKILL)
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="needs setsid")
+@pytest.mark.parametrize(
+    ("sbatch", "jobs", "words"),
+    [
+        (f"#!/bin/bash\n{REFUSAL}", 2, "invalid account"),
+        ("#!/bin/bash\necho try later", 1, "try later"),
+        (SBATCH.replace("cp ", f"if [ $job = 2 ]; then {REFUSAL}; fi\ncp "), 1, "invalid account"),
+    ],
+    ids=["refused", "no id", "replacement refused"],
+)
+def test_the_run_stops_once_every_job_is_refused(sbatch, jobs, words):
+    done = submit(sbatch, "--jobs", jobs)
+    assert done.returncode == 2
+    assert words in done.stderr
+    assert "no job is left" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("setsid"), reason="needs setsid")
+def test_the_run_goes_on_with_the_jobs_that_were_accepted():
+    only_one = SBATCH.replace("echo >> submitted", f"mkdir taken || {{ {REFUSAL}; }}\nseq 2 > submitted")
+    done = submit(only_one, "--jobs", 2)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("was not accepted") == 1
+    assert sweep.open("s.zarr").classification.values.tolist() == [1, 2]
+
+
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
 def test_hosts_joined_by_tls():
     subprocess.run([ROOT / "cluster/certificates.sh", "my keys"], check=True)
