@@ -4,7 +4,7 @@ import contextlib
 import re
 import tomllib
 from collections.abc import Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -66,11 +66,25 @@ def parse_toml(text: str, origin: str) -> dict[str, Any]:
         raise SweepError(f"{origin} is not valid TOML: {str(error)[:200]}.{found}{hint}") from None
 
 
-def _keys_at(schema: type[Document], path: tuple[int | str, ...]) -> list[str]:
-    for key in path:
-        annotation = schema.model_fields[str(key)].annotation
-        schema = next(a for a in (annotation, *get_args(annotation)) if hasattr(a, "model_fields"))  # type: ignore[assignment]
-    return list(schema.model_fields)
+def _is_table(schema: type[Document], key: int | str) -> bool:
+    return key in schema.model_fields and get_origin(schema.model_fields[str(key)].annotation) is dict
+
+
+def _locate(schema: type[Document], data: Mapping[str, Any], path: tuple[int | str, ...]) -> tuple[str, list[str]]:
+    """What to call a place in a document, and the keys that its table may have."""
+    top, rest = str(path[0]), list(path[1:])
+    annotation = schema.model_fields[top].annotation if top in schema.model_fields else None
+    inner: Any = next((a for a in (annotation, *get_args(annotation)) if hasattr(a, "model_fields")), None)
+    table = f"[{top}]"
+    if inner and rest and isinstance(rest[0], int):  # one of a list of tables
+        number = int(rest.pop(0)) + 1
+        if isinstance(data[top], list):
+            table = f"[{table}]" + f" number {number}," * (len(data[top]) > 1)
+    if not rest:
+        return table.rstrip(",") if len(path) > 1 else top, list(schema.model_fields)
+    # Deeper parts of a path are pydantic's names for types, except in a table's own table.
+    key = ".".join(map(str, rest[:2] if inner and _is_table(inner, rest[0]) else rest[:1]))
+    return f"{table} {key}", list((inner or schema).model_fields)
 
 
 def validate(schema: type[D], data: Mapping[str, Any], origin: str) -> D:
@@ -80,15 +94,15 @@ def validate(schema: type[D], data: Mapping[str, Any], origin: str) -> D:
         errors = failure.errors()
     # A misspelt key also shows as a missing one, and the spelling is the better thing to report.
     error = min(errors, key=lambda error: error["type"] != "extra_forbidden")
-    # An entry of [[age]] is named by its key, not by its place.
-    path = (error["loc"][::2] if error["loc"][:1] == ("age",) else error["loc"])[:2]
-    where = f"[{path[0]}] {path[1]}" if len(path) > 1 else "".join(map(str, path))
+    where, keys = _locate(schema, data, error["loc"])
     if error["type"] == "extra_forbidden":
-        hint = suggestion(path[-1], _keys_at(schema, path[:-1]), "keys")
+        hint = suggestion(error["loc"][-1], keys, "keys")
         raise SweepError(f"{origin}: unknown key {shown(where)}. {hint}")
     if error["type"] == "missing":
         raise SweepError(f"{origin}: {where} is missing.")
     expected = error["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
+    if error["type"] == "model_type":
+        expected = "expected a table"
     raise SweepError(f"{origin}: {where} is {shown(error['input'])}; {expected}.")
 
 

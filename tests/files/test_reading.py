@@ -1,5 +1,6 @@
 """Files as people really save them."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -96,6 +97,25 @@ def test_forms_of_a_kernel_table(text):
         for k in (Path("kernel.txt"), [[0, 0], [1.5, 2], [4, 0]])
     )
     assert read.I_final == rows.I_final
+
+
+PULSE = "[[pulses]]\nevery = 1\nset = { I = 1 }\n"
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        (f"{PULSE}frist = 2", "unknown key '[[pulses]] frist'. Did you mean 'first'? Valid keys: set, every,"),
+        (f"{PULSE}{PULSE}frist = 2", "unknown key '[[pulses]] number 2, frist'"),
+        ("[pulses]\nevery = 1", "[pulses] set is missing"),
+        (f"{PULSE}first = [1]", "[[pulses]] first is [1]"),
+        ("[[pulses]]\nat = 1\nset = { I = true }", "[[pulses]] set.I is True"),
+        ("[[age]]\nstate = 'x'\nremoval = 1\nboundary = 1\n[[age]]\nstat = 'y'", "'[[age]] number 2, stat'. Did you"),
+    ],
+)
+def test_a_fault_in_a_list_of_tables_is_named_by_its_key(tables, words):
+    with pytest.raises(sweep.SweepError, match=re.escape(words)):
+        sweep.run(f"{built_in_text('sir-delay')}\n{tables}")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
