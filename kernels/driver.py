@@ -84,6 +84,10 @@ def _after_events(work: Workspace, accepted: Mask, probed: Mask) -> Mask:
     probe_again(clock, unsettled | crossing)
     negative = has_negative_lag(system, history)
     for lane in range(WIDTH):
+        if accepted[lane] and clock.steps[lane] < work.batch.step_capacity:
+            work.batch.step_ends[system.points[lane] * work.batch.step_capacity + int(clock.steps[lane])] = clock.t[
+                lane
+            ]
         if work.batch.peak_capacity and (accepted[lane] or probed[lane]):
             note_peaks(system, work.batch, clock, step, history, work.evidence.lanes[lane], lane, accepted[lane])
         if (accepted[lane] or probed[lane]) and negative[lane]:
@@ -132,7 +136,7 @@ def _step(work: Workspace) -> None:
     if some(probed):
         commit_probe(system, clock, step, probed)
         include_state(system, step, evidence, probed)
-    if system.switch_count or system.has_varying_lags or work.batch.peak_capacity:
+    if system.switch_count or system.has_varying_lags or work.batch.peak_capacity or work.batch.step_capacity:
         good = _after_events(work, accepted, probed)
     if work.batch.solve_cycles and some(crossed):
         for lane in range(WIDTH):

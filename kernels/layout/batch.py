@@ -102,6 +102,8 @@ class Batch(Record):
     time_count: int
     times: Floats  # where snapshots are taken, ascending; the last snapshot is the final state
     path: Floats  # [point, time, variable]
+    step_capacity: int
+    step_ends: Floats  # [point, step]: where each step that was accepted ended
     sample_count: int
     sample_tracks: Ints  # [lag]
     sample_lags: Floats  # ascending

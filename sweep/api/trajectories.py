@@ -2,7 +2,8 @@
 
 import dataclasses
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,15 +12,18 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..engine.accuracy import solve
 from ..engine.ages import with_age_grid
+from ..engine.approach import Goal, approach
 from ..engine.density import age_density, sample_ages
+from ..engine.integration import CancelledError
 from ..errors import SweepError, finite_number, shown, suggestion, whole_number
-from ..kernels.layout.codes import Reason
+from ..kernels.layout.codes import Classification, Reason
 from ..language.operations import Array
 from ..results.groups import group_position, is_group_dimension, reported_states
-from ..results.variables import AGE, state_values
+from ..results.narration import verdict
+from ..results.variables import AGE, CLASSIFICATION, state_values
 from ..store.attributes import read_settings, settings_attributes
 from ..store.location import StoreInput
-from ..store.reading import as_dataset
+from ..store.reading import as_dataset, reading_chunks
 from ..study.design import POINT, number_array
 from ..study.model_input import ModelInput
 from ..study.study import DEFAULT_RTOL, Settings, make_study
@@ -28,8 +32,8 @@ if TYPE_CHECKING:
     import xarray
 
 DEFAULT_AGES = 401
-REPLAY_TIMES = 4001
-REPLAY_PERIODS = 12
+REPLAY_TIMES = 400_000
+REPLAY_VALUES = 8_000_000  # so a wide model gets fewer times
 
 
 def _times(given: ArrayLike) -> Array:
@@ -39,7 +43,11 @@ def _times(given: ArrayLike) -> Array:
     return times
 
 
-def _trajectory(settings: Settings, times: Array) -> "xarray.Dataset":
+def _never() -> bool:
+    return False
+
+
+def _trajectory(settings: Settings, times: Array, cancelled: Callable[[], bool] = _never) -> "xarray.Dataset":
     import xarray
 
     system, values = settings.system, settings.values({}, 1)
@@ -56,7 +64,7 @@ def _trajectory(settings: Settings, times: Array) -> "xarray.Dataset":
     request = dataclasses.replace(
         settings.request(), t_end=ordered[-1], times=ordered, ages=lags, classify=False, stability=False, peaks=0
     )
-    solution = solve(system, values, request)
+    solution = solve(system, values, dataclasses.replace(request, cancelled=cancelled))
     run, reason = solution.run, Reason(solution.run.points["reason"][0])
     states, path = reported_states(system), run.path[0, places]
     variables: dict[str, Any] = {
@@ -128,21 +136,69 @@ def select(dataset: "xarray.Dataset", where: Mapping[str, Any]) -> "xarray.Datas
     return dataset
 
 
-def replay(result: "xarray.Dataset | StoreInput", t: ArrayLike | None = None, **where: float) -> "xarray.Dataset":
-    """The trajectory of one point of a result, such as `replay(ds, R0=3, h=100)` or `replay(ds, point=7)`.
-
-    The nearest point is taken. By default it is followed for as long as it ran, or for twelve periods.
-    """
-    cell = select(as_dataset(result), where)
+def _settings_at(cell: "xarray.Dataset") -> Settings:
     settings = read_settings(cell.attrs)
     swept = json.loads(cell.attrs.get("swept", "[]"))
     if open_ended := [name for name in swept if name not in cell.coords or cell[name].size != 1]:
         needed = POINT if POINT in cell.dims else ", ".join(open_ended)
         raise SweepError(f"say which point to replay: give a value for {needed}.")
-    settings = dataclasses.replace(settings, params=settings.params | {n: float(cell[n].values.item()) for n in swept})
-    if t is None:
-        ran, period = (float(cell[name].values.item()) for name in ("t_final", "period"))
-        if not ran > 0:
-            raise SweepError("this point has not run, so there is no time to follow it to; give t.")
-        t = np.linspace(0, np.fmin(ran, REPLAY_PERIODS * period), REPLAY_TIMES)
-    return _trajectory(settings, _times(t))
+    return dataclasses.replace(settings, params=settings.params | {n: float(cell[n].values.item()) for n in swept})
+
+
+def outcome(cell: "xarray.Dataset") -> str:
+    """One point's class, and for a point that has none, why and what to try."""
+    return verdict(*(int(cell[name].values.item()) for name in (CLASSIFICATION, "reason")))
+
+
+def _goal(cell: "xarray.Dataset", settings: Settings) -> Goal:
+    infected = cell.attrs["infected"]
+    names = (CLASSIFICATION, "t_final", "period", *(f"{infected}_{end}" for end in ("tail_min", "tail_max", "max")))
+    if missing := [name for name in (*names, "reason") if name not in cell]:
+        raise SweepError(f"the result has lost its variable {missing[0]}, which says how far to follow it; give t.")
+    kind, ran, period, low, high, highest = (float(cell[name].values.item()) for name in names)
+    if not kind > Classification.PENDING:
+        raise SweepError("this point has not run, so there is no time to follow it to; give t.")
+    if not ran > 0:
+        raise SweepError(f"this point has no path, since it stopped at its start. It is {outcome(cell)}.")
+    if kind < Classification.OSCILLATING:
+        low = high = 0.5 * (low + high)
+    repeats = kind < Classification.OSCILLATING or (kind == Classification.OSCILLATING and period > 0)
+    if settings.t_end or not repeats:
+        low = high = math.nan
+    return Goal(ran, period, low, high, highest)
+
+
+def to_attractor(cell: "xarray.Dataset", cancelled: Callable[[], bool] = _never) -> "xarray.Dataset":
+    """The path of a result's one point, from its start to what gave it its class."""
+    settings = _settings_at(cell)
+    with reading_chunks():
+        goal, kind = _goal(cell, settings), Classification(int(cell[CLASSIFICATION].values.item()))
+    system, request = settings.system, dataclasses.replace(settings.request(), cancelled=cancelled)
+    width = len(system.names) + len(system.age) * (len(settings.ages) or DEFAULT_AGES)
+    try:
+        way = approach(system, settings.values({}, 1), request, goal, min(REPLAY_TIMES, REPLAY_VALUES // width + 100))
+        has_gap = math.isfinite(way.gap_after)
+        times = np.union1d(way.times, [0.5 * (way.gap_after + way.long_run_from)] * has_gap)
+        path = _trajectory(settings, times, cancelled)
+    except CancelledError:
+        raise SweepError("the replay was cancelled.") from None
+    if has_gap:  # so that no line is drawn across it
+        path = path.where((path["t"] <= way.gap_after) | (path["t"] >= way.long_run_from))
+    # Judged on the path itself: after a chaotic start, two runs may reach different attractors.
+    infected = path[path.attrs["infected"]].sel(t=slice(way.long_run_from, None))
+    reached = math.isnan(goal.high) or goal.is_met_by(infected.values.reshape(len(infected), -1).sum(axis=1))
+    path.attrs.update(classification=kind.name.lower(), reached=int(reached))
+    if not settings.t_end or kind == Classification.OSCILLATING:  # otherwise all up to the horizon is wanted
+        path.attrs["long_run_from"] = float(way.long_run_from)
+    return path
+
+
+def replay(result: "xarray.Dataset | StoreInput", t: ArrayLike | None = None, **where: float) -> "xarray.Dataset":
+    """The trajectory of one point of a result, such as `replay(ds, R0=3, h=100)` or `replay(ds, point=7)`.
+
+    The nearest point is taken. By default it is followed until it has reached what gave it its class, or to
+    the result's `t_end`, at several times within each of the solver's steps. The attribute `long_run_from` is
+    then the time at which the last few periods begin, and `reached` is 0 if the path had not arrived by then.
+    """
+    cell = select(as_dataset(result), where)
+    return to_attractor(cell) if t is None else _trajectory(_settings_at(cell), _times(t))

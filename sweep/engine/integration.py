@@ -56,6 +56,7 @@ class Request:
     peaks: int = 0
     name_attractors: bool = True
     lists_equilibria: int = 0  # as `Batch` has it; only with `stability`
+    lists_steps: bool = False
     times: Array = field(default_factory=lambda: np.empty(0))  # for snapshots
     ages: Array = field(default_factory=lambda: np.empty(0))  # as `density.sample_ages` lists them
     cancelled: Callable[[], bool] = lambda: False
@@ -77,6 +78,7 @@ class Run:
     samples: Array
     maxima: Array  # as `Batch.peaks`
     equilibria: Array
+    step_ends: Array  # NaN for a step that was rejected, or never taken
 
     @classmethod
     def blank(cls, count: int, size: int, request: Request) -> "Run":
@@ -88,9 +90,10 @@ class Run:
         samples = np.full((count, len(request.times) + 1, len(request.ages)), np.nan)
         maxima = np.full((count, request.peaks and request.peaks + MOST_PEAKS_IN_A_CYCLE, 2), np.nan)
         equilibria = np.full((count, request.lists_equilibria and MOST_EQUILIBRIA, 2), np.nan)
+        step_ends = np.full((count, request.max_steps + 1 if request.lists_steps else 0), np.nan)
         cancels = np.zeros((count, size), bool)
         states = (final, final_error, peak, typical, departure, seed_floor)
-        return cls(points, *states, cancels, path, samples, maxima, equilibria)
+        return cls(points, *states, cancels, path, samples, maxima, equilibria, step_ends)
 
     def __getitem__(self, rows: Index | NDArray[np.bool_]) -> "Run":
         return Run(*(getattr(self, part.name)[rows] for part in fields(self)))
@@ -144,6 +147,8 @@ def _workspace(setup: Setup, structure: Structure, rows: Index, run: Run, reques
         time_count=len(request.times),
         times=request.times,
         path=run.path,
+        step_capacity=run.step_ends.shape[1],
+        step_ends=run.step_ends,
         sample_count=len(request.ages),
         sample_tracks=birth_tracks(system, request.ages),
         sample_lags=request.ages,

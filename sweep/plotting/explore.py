@@ -14,10 +14,10 @@ from ..errors import SweepError
 from ..kernels.layout.codes import Classification
 from ..results.variables import CLASSIFICATION
 from ..study.design import POINT
-from .groups import totals
 from .page import Page
+from .paths import draw_trajectory
 from .plot import cut_down, map_dimensions, plot
-from .series import draw_time_series, scatter_columns
+from .series import scatter_columns
 from .style import plain, typeset
 
 SCREEN_DPI = 100
@@ -56,7 +56,7 @@ def explore(dataset: xarray.Dataset, variable: str | None, sel: Mapping[str, flo
         path_ax.clear()
         where = ", ".join(f"{typeset(n)} = {float(cell[n]):.4g}" for n in json.loads(cell.attrs["swept"])[:4])
         try:
-            draw_time_series(path_ax, totals(replay(cell)), None, None)
+            draw_trajectory(Page(path_ax), replay(cell), None, None)
             path_ax.set_title(f"{where}: {Classification(int(cell[CLASSIFICATION])).name.lower()}")
         except SweepError as error:
             path_ax.set_title(f"{where}\n{plain(error)}", fontsize="small")

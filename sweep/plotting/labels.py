@@ -14,6 +14,10 @@ _TIMES = ("t", "t_final", "period")
 _RATES = ("growth_rate", "frequency", "invasion_rate", "lyapunov_exponent")
 
 
+def descriptions(dataset: xarray.Dataset) -> dict[str, str]:
+    return parse_model(str(dataset.attrs["model_text"]), "the result's model").descriptions
+
+
 def described(dataset: xarray.Dataset) -> xarray.Dataset:
     """With the attributes `description` and `units` on each array that the model file tells of."""
     if "model_text" not in dataset.attrs:

@@ -7,15 +7,15 @@ import xarray
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.lines import Line2D
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Patch, Rectangle
 from matplotlib.patheffects import withStroke
 
 from ..errors import SweepError
 from ..language.operations import Array
 from .categories import PENDING
 from .labels import label
-from .raster import Bins, make_bins, shrink, shrink_codes
-from .style import FAINT, PENDING_HATCH, SIGNED_MAP, label_axis
+from .raster import Bins, make_bins, shrink_codes, shrink_values
+from .style import FAINT, NO_VALUE, PENDING_HATCH, SIGNED_MAP, label_axis
 
 MOST_CELLS = 400  # along an axis: fewer than the pixels that it gets
 DECADES_SHOWN = 12
@@ -45,6 +45,14 @@ def draw_codes(ax: Axes, data: xarray.DataArray, colours: list[str], most: int =
     return present
 
 
+def _apart(low: float, high: float) -> tuple[float, float]:
+    """Values that differ only by rounding get one colour, from the middle of the scale."""
+    size = max(abs(low), abs(high))
+    if size < 1e-290:
+        return (-0.1, 0.1) if low <= 0 else (0.9 * low, 1.1 * high)
+    return (low, high) if high - low > 1e-12 * size else (low - 0.1 * size, high + 0.1 * size)
+
+
 def colour_scale(values: Array, log: bool | None) -> tuple[Normalize, str]:
     """The scale, and the end of the colour bar that stands for more than it shows."""
     finite = values[np.isfinite(values)]
@@ -55,12 +63,12 @@ def colour_scale(values: Array, log: bool | None) -> tuple[Normalize, str]:
         log = log and (np.median(positive) < 0.01 * positive.max() or positive.max() > span * positive.min())
     if log and len(positive):
         lowest = max(positive.min(), positive.max() * 10.0**-DECADES_SHOWN)
-        return LogNorm(lowest, positive.max()), "min" if finite.min() < lowest else "neither"
+        return LogNorm(*_apart(lowest, positive.max())), "min" if finite.min() < lowest else "neither"
     if len(finite) and finite.min() < 0 < finite.max():
         from matplotlib.colors import TwoSlopeNorm
 
         return TwoSlopeNorm(0.0, finite.min(), finite.max()), "neither"
-    return (Normalize(finite.min(), finite.max()) if len(finite) else Normalize(0, 1)), "neither"
+    return (Normalize(*_apart(finite.min(), finite.max())) if len(finite) else Normalize(0, 1)), "neither"
 
 
 def colouring(values: Array, norm: Normalize) -> tuple[Array, dict[str, Any]]:
@@ -70,12 +78,12 @@ def colouring(values: Array, norm: Normalize) -> tuple[Array, dict[str, Any]]:
     return values, {"norm": norm, "cmap": SIGNED_MAP if hasattr(norm, "vcenter") else "viridis"}
 
 
-def draw_heat(axes: list[Axes], panels: list[xarray.DataArray], log: bool | None, most: int = MOST_CELLS) -> None:
-    """Panels on one colour scale. Where cells merge, the most extreme value shows."""
-    name = str(panels[0].name)
+def draw_heat(
+    axes: list[Axes], panels: list[xarray.DataArray], log: bool | None, most: int = MOST_CELLS
+) -> list[Patch]:
+    """Panels on one colour scale. Returns what the legend needs."""
     frames = [_frame(ax, data, most) for ax, data in zip(axes, panels, strict=True)]
-    combine = np.fmin if name.endswith("_min") else np.fmax
-    images = [shrink(data, bins, combine, np.nan) for data, bins in zip(panels, frames, strict=True)]
+    images = [shrink_values(data, bins) for data, bins in zip(panels, frames, strict=True)]
     norm, extend = colour_scale(np.concatenate([image.ravel() for image in images]), log)
     for ax, bins, image in zip(axes, frames, images, strict=True):
         if not np.isfinite(image).all():
@@ -85,6 +93,14 @@ def draw_heat(axes: list[Axes], panels: list[xarray.DataArray], log: bool | None
     bar = axes[0].figure.colorbar(mesh, ax=axes, label=label(panels[0]), extend=extend)
     if hasattr(norm, "vcenter"):
         bar.ax.set_yscale("linear")
+    blank = Patch(facecolor="white", edgecolor=FAINT, linewidth=0.5, hatch=PENDING_HATCH, label=NO_VALUE)
+    return [] if all(np.isfinite(image).all() for image in images) else [blank]
+
+
+def curve_kind(curve: xarray.Dataset) -> int:
+    """Its place in `CURVES`."""
+    flags = [data for name, data in curve.items() if name in ("kind", "kind_") and data.dtype.kind == "i"]
+    return int(flags[0][0] if flags else (curve["frequency"] > 0).any())
 
 
 def draw_boundaries(ax: Axes, curves: xarray.Dataset, x: str, y: str) -> list[Line2D]:
@@ -95,7 +111,7 @@ def draw_boundaries(ax: Axes, curves: xarray.Dataset, x: str, y: str) -> list[Li
     halo: Any = [withStroke(linewidth=2.2, foreground="white")]  # for where the map is dark
     for curve in np.unique(curves["curve"]):
         part = curves.isel(point=curves["curve"].values == curve)
-        name, dashes = CURVES[int(part["kind"][0] if "kind" in part else (part["frequency"] > 0).any())]
+        name, dashes = CURVES[curve_kind(part)]
         style: Any = {"color": "black", "linewidth": 1.2, "path_effects": halo, "scalex": False, "scaley": False}
         (lines[name],) = ax.plot(part[x], part[y], dashes, label=name, **style)
     return list(lines.values())

@@ -14,6 +14,7 @@ from ..errors import SweepError, finite_number, shown
 
 Size = str | Sequence[float]
 SIZE = (7.2, 4.6)
+FOOTER_HEIGHT = 1.9
 DPI, PRINT_DPI = 150, 300
 NARROW = 5.0  # inches: less leaves no room for a legend beside the axes
 SMALL_LETTERS = 7.5  # points
@@ -49,6 +50,7 @@ class Page:
     ax: Axes | None = None
     size: tuple[float, float] | None = None
     dpi: float = DPI
+    has_footer: bool = False  # whether a new figure keeps a row beneath the rest, for `footer`
 
     @classmethod
     def of(cls, ax: Axes | None = None, size: Size | None = None, dpi: float | None = None) -> "Page":
@@ -69,8 +71,18 @@ class Page:
     def grid(self, rows: int, columns: int, usual: tuple[float, float], **shared: Any) -> list[Axes]:
         from matplotlib import pyplot
 
-        options: Any = {"figsize": self.size or usual, "dpi": self.dpi, "layout": "constrained", "squeeze": False}
-        return list(pyplot.subplots(rows, columns, **options, **shared)[1].flat)
+        size = self.size or (usual[0], usual[1] + FOOTER_HEIGHT * self.has_footer)
+        figure = pyplot.figure(figsize=size, dpi=self.dpi, layout="constrained")
+        if not self.has_footer:
+            return list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+        above = figure.add_gridspec(2, 1, height_ratios=[usual[1], FOOTER_HEIGHT])[0]
+        return list(above.subgridspec(rows, columns).subplots(squeeze=False, **shared).flat)
+
+    @staticmethod
+    def footer(ax: Axes) -> Axes:
+        """Beneath the grid that these axes are in."""
+        whole = ax.get_subplotspec().get_topmost_subplotspec().get_gridspec()  # type: ignore[union-attr]
+        return ax.figure.add_subplot(whole[1])
 
     def axes(self) -> Axes:
         return self.ax or self.grid(1, 1, SIZE)[0]

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..language.operations import Array
 from ..language.parser import canonical
 from ..results.variables import AGE
 from ..store.attributes import is_ours, read_settings
-from . import groups
+from . import groups, long_run
 from .labels import label
 from .maps import draw_heat
 from .page import SIZE, Page, add_legend
@@ -22,10 +23,26 @@ from .series import draw_time_series, time_label
 from .style import STATE_COLOURS, typeset
 
 FAINTEST_DENSITY = 0.005  # of the peak: older ages would only add a blank band
+TOO_SMALL_TO_SEE = 0.05  # a cycle, as a share of the whole path
 _DELAYED = re.compile(r"\s*([^\s(]+)\s*\(\s*t\s*[-\u2212]\s*([^\s()]+)\s*\)\s*")
 
 
 def draw_trajectory(page: Page, path: xarray.Dataset, variable: str | None, log: bool | None) -> Axes:
+    """Of a replay, the start, and then the long run if the start does not show it."""
+    late, early = long_run.long_run(path), long_run.start(path)
+    if late is None or (early is path and path.attrs.get("classification") != "oscillating"):
+        return _draw_states(page, path, variable, log)
+    is_series = variable is not None and AGE not in path[variable].dims
+    data = groups.totals(late)[variable] if is_series else long_run.infected(late)
+    if data is None:
+        return _draw_states(page, path, variable, log)
+    ax = _draw_states(replace(page, has_footer=True), early, variable, log)
+    is_inset = page.ax is not None
+    long_run.draw_long_run(long_run.inset(ax) if is_inset else page.footer(ax), late, data, log, is_inset)
+    return ax
+
+
+def _draw_states(page: Page, path: xarray.Dataset, variable: str | None, log: bool | None) -> Axes:
     if groups.dimensions(path[variable] if variable else path):
         return groups.draw_paths(page, path, variable, log)
     densities = [str(name) for name, data in path.data_vars.items() if set(data.dims) == {"t", AGE}]
@@ -83,10 +100,11 @@ def draw_phase_plane(ax: Axes, path: xarray.Dataset, x: str, y: str, log: bool |
     scale = "log" if log else "linear"
     ax.set(xlabel=x_label, ylabel=y_label, xscale=scale, yscale=scale)
     places = np.column_stack([across, up])
-    places = places[(places > (0 if log else -np.inf)).all(axis=1)]
+    drawable = np.asarray((places > (0 if log else -np.inf)).all(axis=1))
+    line, places = np.where(drawable[:, None], places, np.nan), places[drawable]
     if not len(places):
         raise SweepError(f"there is nothing to draw: {x} and {y} never both have a value on this scale.")
-    ax.plot(*places.T, color=STATE_COLOURS[0], linewidth=1)
+    ax.plot(*line[drawable.argmax() :].T, color=STATE_COLOURS[0], linewidth=1)
     ends: Any = {"linestyle": "", "marker": "o", "markersize": 4.5, "color": "black"}
     handles = ax.plot(*places[0], markerfacecolor="white", label="start", **ends)
     handles += ax.plot(*places[-1], label="end", **ends)
@@ -97,4 +115,11 @@ def draw_phase_plane(ax: Axes, path: xarray.Dataset, x: str, y: str, log: bool |
         at = int(np.searchsorted(travelled, min(0.5, travelled[-1] / 2)))
         arrow = {"arrowstyle": "-|>", "color": STATE_COLOURS[0], "shrinkA": 0, "shrinkB": 0, "linewidth": 1}
         ax.annotate("", tuple(places[at + 1]), tuple(places[at]), arrowprops=arrow)
+    late = line[drawable & (path["t"].values >= path.attrs.get("long_run_from", np.inf))]
+    if len(late) > 1 and path.attrs.get("classification") == "oscillating":
+        style: Any = {"color": long_run.LONG_RUN_COLOUR, "linewidth": 1.6}
+        handles += ax.plot(*late.T, label="long run" if path.attrs.get("reached", 1) else "last part", **style)
+        if (np.ptp(np.log(late) if log else late, axis=0) < TOO_SMALL_TO_SEE * np.ptp(seen, axis=0)).any():
+            (small := long_run.inset(ax)).plot(*late.T, **style)
+            small.set(xscale=scale, yscale=scale)
     add_legend([ax], handles)

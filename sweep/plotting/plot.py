@@ -88,7 +88,7 @@ def _draw_maps(
         drawn = (maps.draw_codes(*pair, kinds.colours, most) for pair in zip(axes, data, strict=True))
         handles += kinds.handles({code for present in drawn for code in present})
     else:
-        maps.draw_heat(axes, data, log, most)
+        handles += maps.draw_heat(axes, data, log, most)
     if _is_asked(boundaries):
         from ..api.curves import boundaries as find_boundaries
 
@@ -226,6 +226,7 @@ def _draw(
 def _usual_title(dataset: xarray.Dataset) -> str:
     chosen = [str(name) for name, value in dataset.coords.items() if value.ndim == 0 and value.dtype.kind == "f"]
     chosen += [str(n) for n, value in dataset.coords.items() if value.ndim == 0 and is_group_dimension(dataset, n)]
+    chosen += [PEAK] * (PEAK in dataset.coords and dataset[PEAK].ndim == 0 and PEAK not in chosen)
     parts = [plain(dataset.attrs.get("model", "")), _setting(dataset, chosen)]
     if "points_used" in dataset.attrs:
         left_out = dataset.attrs.get("points_left_out")

@@ -61,6 +61,11 @@ def shrink(
     return image
 
 
+def shrink_values(data: xarray.DataArray, bins: list[Bins]) -> Array:
+    """Where cells merge, the most extreme value shows."""
+    return shrink(data, bins, np.fmin if str(data.name).endswith("_min") else np.fmax, np.nan)
+
+
 def shrink_codes(data: xarray.DataArray, bins: list[Bins]) -> tuple[NDArray[Any], list[int]]:
     """The code to draw in each cell, and all the codes present. Where several meet, the rarest shows."""
     held = shrink(data, bins, np.bitwise_or, np.uint32(0), lambda codes: np.uint32(1) << codes.astype(np.uint8))

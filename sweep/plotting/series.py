@@ -3,6 +3,7 @@
 import itertools
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray
@@ -17,8 +18,8 @@ from .categories import PENDING, Categories, categories
 from .labels import label
 from .maps import colour_scale, colouring
 from .page import add_legend
-from .raster import Bins, make_bins, shrink, shrink_codes
-from .style import DASHES, STATE_COLOURS, is_logarithmic, label_axis, plain, typeset
+from .raster import Bins, make_bins, shrink, shrink_codes, shrink_values
+from .style import DASHES, NO_VALUE, STATE_COLOURS, is_logarithmic, label_axis, plain, typeset
 
 MOST_POSITIONS = 1500
 MOST_MARKERS = 50_000  # of each class
@@ -45,7 +46,7 @@ def draw_flags(ax: Axes, kinds: Categories, axis: xarray.DataArray) -> None:
 
 def draw_line(ax: Axes, data: xarray.DataArray, log: bool | None) -> None:
     bins, x = positions(ax, data[data.dims[0]])
-    values = shrink(data, bins, np.fmin if str(data.name).endswith("_min") else np.fmax, np.nan)
+    values = shrink_values(data, bins)
     ax.plot(x, values, color=STATE_COLOURS[0], marker="." if len(x) <= 60 else "")
     is_log = isinstance(colour_scale(values, log)[0], LogNorm)
     ax.set(ylabel=label(data), yscale="log" if is_log else "linear")
@@ -88,6 +89,9 @@ def draw_scatter(
         colours, scale = colouring(values[rows], norm)
         dots = ax.scatter(across[rows], up[rows], c=colours, **style, **scale)  # type: ignore[arg-type]
         ax.figure.colorbar(dots, ax=ax, label=label(dataset[variable]), extend=extend)
+        if len(rows := rows[~np.isfinite(values[rows])]):
+            hollow: Any = style | {"linewidths": 0.3, "facecolors": "white", "zorder": 0.5, "label": NO_VALUE}
+            add_legend([ax], [ax.scatter(across[rows], up[rows], **hollow)], below=True)
     label_axis(ax, "x", label(dataset[x]), across, is_logarithmic(across))
     label_axis(ax, "y", label(dataset[y]), up, is_logarithmic(up))
 

@@ -27,6 +27,7 @@ SIGNED_MAP = LinearSegmentedColormap.from_list(
     "signed", [(0, "#0B1F4B"), (0.5, "#3F83C0"), (0.5, "#F0964B"), (1, "#FFF8DC")]
 )
 PENDING_HATCH = "///"
+NO_VALUE = "no value"
 FAINT = "#B0B0B0"
 
 _GREEK = [

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..kernels.layout.codes import Classification, Reason
 from ..lowering.new_infection import reproduction_parameter
 from ..study.study import Settings, Study
 
@@ -76,6 +77,11 @@ def opening(study: Study) -> str:
     points += f", each to t = {settings.t_end:g}" if settings.t_end else ""
     swept = {"listed" if design.listed else "axes": "; ".join(filter(None, [listing(spans), points]))}
     return table(model_row(settings) | swept | settings_rows(settings, design.values))
+
+
+def verdict(classification: int, reason: int) -> str:
+    kind, why = Classification(classification).name.lower(), Reason(reason).name.lower()
+    return f"{kind}, for the reason {why}: {ADVICE.get(why, _GENERAL_ADVICE)}" if reason else kind
 
 
 def closing(reasons: Mapping[str, int]) -> str:

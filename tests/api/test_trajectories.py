@@ -124,3 +124,49 @@ def test_a_dying_infection_keeps_its_relative_accuracy(name):
     result, exact = (sweep.run(name, params={"R0": 0.3}, t_end=5000, rtol=rtol) for rtol in (1e-6, 1e-10))
     assert exact.I_final < 1e-20
     assert_allclose(result.I_final, exact.I_final, rtol=2e-6)
+
+
+def long_run(path):
+    return path.I.sel(t=slice(path.attrs["long_run_from"], None))
+
+
+@pytest.mark.parametrize(
+    ("name", "params"),
+    [
+        ("seir-seasonal", {"R0": 3.91, "amplitude": 0.03}),  # all but dies out first
+        ("sirs-immunity", {"R0": 3, "h": 57.1}),  # beside the Hopf curve, where the class is known long before
+        ("sirs-immunity", {"R0": 3, "h": 57.025}),  # so long that its middle is left out
+    ],
+)
+def test_a_replay_goes_on_to_the_cycle(name, params):
+    cell = sweep.run(name, params=params)
+    path = sweep.replay(cell)
+    low, high = float(cell.I_tail_min), float(cell.I_tail_max)
+    assert (path.t[0], path.attrs["classification"], path.attrs["reached"]) == (0, "oscillating", 1)
+    assert_allclose([long_run(path).min(), long_run(path).max()], [low, high], rtol=0, atol=0.01 * (high - low))
+    assert_allclose(np.ptp(long_run(path).t.values), 4 * cell.period)
+    gaps = np.diff(path.t)[np.isfinite(np.diff(path.I))]
+    assert gaps.max() < cell.period / 8
+    assert path.I.isnull().sum() == (params.get("h") == 57.025)
+
+
+def test_a_replay_that_does_not_arrive_says_so():
+    cell = sweep.run("sirs-immunity", params={"R0": 3, "h": 57.025})
+    path = sweep.replay(cell.assign_attrs(max_steps=3000))
+    assert (path.attrs["classification"], path.attrs["reached"]) == ("oscillating", 0)
+    assert "has not reached" in sweep.plot(path).figure.axes[-1].get_title()
+
+
+def test_a_point_that_failed_at_its_start_says_why():
+    cell = sweep.run(model({"I": "I*log(a)"}, {"I": 1}, {"a": 1}), {"a": [0.5, -1]}).isel(a=1)
+    with pytest.raises(sweep.SweepError, match="failed, for the reason invalid_parameters: a rate"):
+        sweep.replay(cell)
+
+
+def test_the_plot_of_a_replay_has_the_start_and_the_cycle():
+    path = sweep.replay(cell := sweep.run("seir-seasonal", params={"R0": 3.91, "amplitude": 0.03}))
+    start, end = sweep.plot(path).figure.axes
+    assert start.get_xlim()[0] == 0 and start.get_xlim()[1] < path.attrs["long_run_from"] == end.get_xlim()[0]
+    assert_allclose(end.get_ylim(), [cell.I_tail_min, cell.I_tail_max], rtol=0.03)
+    (inset,) = sweep.plot(path, x="S", y="I").child_axes
+    assert_allclose(inset.lines[0].get_ydata(), long_run(path))
