@@ -2,18 +2,20 @@
 
 import dataclasses
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import SweepError
 from ..language.nodes import parameter
-from ..store.attributes import read_settings
-from ..store.location import StoreInput
-from ..store.reading import as_dataset
+from ..store.attributes import identity, read_settings
+from ..store.location import Location, StoreInput
+from ..store.reading import as_dataset, checked_root
 from ..study.design import POINT, Design
+from ..study.model_input import ModelInput
 from ..study.spacing import spaced as spaced
-from ..study.study import Study
+from ..study.study import Study, make_study
 from ..study.study_file import study_text
 
 if TYPE_CHECKING:
@@ -38,6 +40,16 @@ def _study(dataset: "xarray.Dataset") -> Study:
 def study_file(result: "xarray.Dataset | StoreInput") -> str:
     """The text of a study file that computes this result again. Of a selection, it computes only that part."""
     return study_text(_study(as_dataset(result)))
+
+
+def planned_study_file(model: ModelInput, axes: Mapping[str, Any], **settings: Any) -> str:
+    """As `study_file`, of a run that has not been made."""
+    return study_text(make_study(model, axes, **settings))
+
+
+def store_identity(store: StoreInput) -> str:
+    """It changes when another study replaces the store's. It costs one small read."""
+    return identity(checked_root(Location.of(store, None)))
 
 
 def parameters(result: "xarray.Dataset | StoreInput") -> "pandas.DataFrame":

@@ -13,6 +13,7 @@ from ..running.execute import Execution, Outcome, execute
 from ..store import reading
 from ..store.attributes import study_attributes
 from ..store.location import Location, StoreInput
+from ..store.reading import reading_chunks as reading_chunks
 from ..study.doubts import warn_of_store_options
 from ..study.model_input import ModelInput
 from ..study.study import DEFAULT_RTOL, make_study, switch
@@ -30,7 +31,7 @@ def result_dataset(how: Execution, outcome: Outcome) -> "xarray.Dataset":
         dataset = reading.read_dataset(how.location, chunks=None)
         if dataset.nbytes > LOADED_BYTES:
             return reading.read_dataset(how.location)
-        with how.location.explained("read"), reading.reading_chunks():
+        with how.location.explained("read"), reading_chunks():
             return dataset.load()
     study = outcome.study
     variables = {

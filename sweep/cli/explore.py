@@ -15,9 +15,8 @@ _NOT_LIVE = ("store", "plot", "overwrite", "workers", "scheduler", "tile", "prog
 
 
 def _live_study(model: str, assignments: tuple[str, ...]) -> dict[str, Any]:
-    import numpy as np
-
     from ..study.axis_text import read_axes, read_range
+    from ..study.spacing import spaced
     from ..study.study_file import read_study_file
 
     file = read_study_file(Path(model)) if model not in built_in_names() and os.path.isfile(model) else None
@@ -35,7 +34,7 @@ def _live_study(model: str, assignments: tuple[str, ...]) -> dict[str, Any]:
             low, high, *log = read_range(name, text)
             if log and min(low, high) <= 0:
                 raise SweepError(f"{name} is {shown(text)}; a log axis must stay above zero.")
-            axes[name] = (np.geomspace if log else np.linspace)(low, high, 16)
+            axes[name] = spaced(low, high, 16, bool(log))
         elif len(values := read_axes({name: text})[name]) > 1:
             axes[name] = values
         else:

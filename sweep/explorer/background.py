@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from ..api.sweeps import reading_chunks
 from ..errors import SweepError
 
 
@@ -33,8 +34,9 @@ class Latest:
 
         def perform() -> None:
             try:
-                for result in () if cancel.is_set() else work(cancel):
-                    post(show, result)
+                with reading_chunks():
+                    for result in () if cancel.is_set() else work(cancel):
+                        post(show, result)
             except SweepError as error:
                 post(self._complain, str(error))
             except Exception as error:

@@ -3,17 +3,19 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from bokeh.models import Checkbox, Column, Row, Select, Slider, TextInput
+from bokeh.models import Button, Checkbox, Column, Row, Select, Slider, TextInput
 
 from ..errors import SweepError, shown
-from .views import CLASSES, Axis, Source, View
+from .layout import WIDE
+from .views import Axis, Source, View
 
-WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 SLIDER_STEPS = 200
+LOG_SPAN = 1000  # of an axis that started at zero
 
 
 def _number(text: str, what: str) -> float:
@@ -32,7 +34,7 @@ class AxisControls:
     def __init__(self, title: str, names: list[str], axis: Axis) -> None:
         self.name = Select(title=title, options=names, **WIDE)
         self.low, self.high = (TextInput(title=end, width=68, css_classes=[f"{title}-{end}"]) for end in ("from", "to"))
-        self.log = Checkbox(label="log", align="end", margin=(5, 5, 12, 0))
+        self.log = Checkbox(label="log", align="end", margin=(5, 5, 12, 0), css_classes=[f"{title}-log"])
         self.row = Row(self.name, self.low, self.high, self.log, **WIDE)
         self.show(axis)
 
@@ -40,29 +42,35 @@ class AxisControls:
         self.name.value, self.log.active = axis.name, axis.log
         self.low.value, self.high.value = _typed(axis.low), _typed(axis.high)
 
-    def read(self) -> Axis:
+    def typed(self) -> Axis:
         name = self.name.value
         ends = _number(self.low.value, f"the start of {name}"), _number(self.high.value, f"the end of {name}")
-        axis = Axis(name, *ends, self.log.active)
-        axis.check()
+        return Axis(name, *ends, self.log.active)
+
+    def read(self) -> Axis:
+        (axis := self.typed()).check()
         return axis
 
 
 class Controls:
-    def __init__(self, source: Source, changed: Callable[[], None]) -> None:
+    def __init__(self, source: Source, first: View, changed: Callable[[], None]) -> None:
         self.source, self._changed, self._quiet = source, changed, False
+        self.is_zoomed = False  # whether the map is already at these ranges, having been moved there by hand
         names = list(source.parameters)
         self.axes = [
-            AxisControls(title, names, axis) for title, axis in zip(("across", "up"), source.first.axes, strict=False)
+            AxisControls(title, names, axis) for title, axis in zip(("across", "up"), first.axes, strict=False)
         ]
-        self.variable = Select(title="colour", options=[CLASSES], value=CLASSES, **WIDE)
-        self.boundaries = Checkbox(label="boundaries", active=True, visible=len(self.axes) == 2)
-        self.stability = Checkbox(label="stability variables", active=source.first.stability, visible=source.is_live)
+        self.variable = Select(title="colour", options=[first.variable], value=first.variable, **WIDE)
+        self.boundaries = Checkbox(
+            label="boundaries", active=True, css_classes=["boundaries"], visible=len(self.axes) == 2
+        )
+        self.stability = Checkbox(label="stability variables", active=first.stability, visible=source.is_live)
         self.boxes, self.sliders, self.rows = {}, {}, {}
         self.stops: dict[str, Any] = {}  # the value at each of a slider's positions
         for name, parameter in source.parameters.items():
             self.stops[name] = parameter.span.spaced(SLIDER_STEPS + 1) if source.is_live else parameter.choices
-            box = self.boxes[name] = TextInput(title=name, value=_typed(parameter.value), width=100)
+            value = first.values.get(name, parameter.value)
+            box = self.boxes[name] = TextInput(title=name, value=_typed(value), width=100)
             slider = self.sliders[name] = Slider(
                 start=0, end=len(self.stops[name]) - 1, value=0, step=1, title=None, tooltips=False, show_value=False
             )
@@ -73,11 +81,14 @@ class Controls:
             self._watch(slider, "value", partial(self._slid, name))
         for axis in self.axes:
             self._watch(axis.name, "value", partial(self._chosen, axis))
-            for widget, attribute in ((axis.low, "value"), (axis.high, "value"), (axis.log, "active")):
-                self._watch(widget, attribute)
+            self._watch(axis.log, "active", partial(self._rescaled, axis))
+            for box in (axis.low, axis.high):
+                self._watch(box, "value", self._ends_typed)
         self._watch(self.variable, "value")
         self._watch(self.stability, "active")
-        self._drawn = list(source.first.axes)
+        self._drawn, self._before_zoom = list(first.axes), list(first.axes)
+        self.reset = Button(label="Reset view")
+        self.reset.on_click(self._reset)
         self._show_held()
         switches = Row(self.boundaries, self.stability)
         self.layout = Column(*(axis.row for axis in self.axes), self.variable, switches, *self.rows.values(), **WIDE)
@@ -129,21 +140,45 @@ class Controls:
                 other.show(self._drawn[self.axes.index(chosen)])
         chosen.show(span)
         self._show_held()
+        self._ends_typed()
+
+    def _rescaled(self, controls: AxisControls) -> None:
+        """A log axis cannot start at zero, so its start moves up."""
+        with contextlib.suppress(SweepError):
+            if controls.log.active and (axis := controls.typed()).low <= 0 < axis.high:
+                choices = self.source.parameters[axis.name].choices
+                above_zero: Any = [] if choices is None else choices[(choices > 0) & (choices < axis.high)]
+                controls.show(replace(axis, low=min(above_zero, default=axis.high / LOG_SPAN)))
+        self._ends_typed()
+
+    def _ends_typed(self) -> None:
+        self.is_zoomed = False
+        with contextlib.suppress(SweepError):
+            self._before_zoom = [axis.read() for axis in self.axes]
+
+    def _reset(self) -> None:
+        """Undo the zooming. If there is none, undo the typing."""
+        spans = [self.source.parameters[axis.name].span for axis in self._before_zoom]
+        with self.quietly():
+            for controls, axis in zip(self.axes, self._before_zoom if self.is_zoomed else spans, strict=True):
+                controls.show(axis)
+            self._show_held()
+            self._ends_typed()
+        self._changed()
 
     def _show_held(self) -> None:
         held = self.source.held([axis.name.value for axis in self.axes])
         for name, row in self.rows.items():
             row.visible = name in held
 
-    def zoom(self, ranges: list[tuple[float, float]]) -> None:
+    def zoom(self, axes: list[Axis]) -> None:
+        """Follow the map, unless other axes have been chosen since it was drawn."""
+        if [(axis.name, axis.log) for axis in axes] != [(c.name.value, c.log.active) for c in self.axes]:
+            return
         with self.quietly():
-            for controls, axis, ends in zip(self.axes, self._drawn, ranges, strict=False):
-                # Enough digits to place each end within a thousandth of the range.
-                digits = 4 + max(0, int(math.log10(max(map(abs, ends)) / (ends[1] - ends[0]))))
-                low, high = np.clip(
-                    [float(f"{end:.{digits}g}") for end in ends], *self.source.parameters[axis.name].limits
-                )
-                controls.show(Axis(axis.name, low, high, axis.log) if low < high else axis)
+            for controls, axis in zip(self.axes, axes, strict=True):
+                controls.show(axis.rounded(self.source.parameters[axis.name].limits))
+        self.is_zoomed = True
         self._changed()
 
     def read(self) -> View:

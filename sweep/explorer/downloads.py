@@ -6,9 +6,8 @@ import io
 import xarray
 from bokeh.models import ColumnDataSource, CustomJS
 
-from ..api.studies import study_file
 from ..plotting.plot import plot
-from .views import CLASSES, Picture
+from .picture import Picture
 
 _SAVE = """
 const link = document.createElement("a")
@@ -24,21 +23,14 @@ def figure_file(picture: Picture, curves: xarray.Dataset | None) -> tuple[str, b
     from matplotlib.figure import Figure  # pyplot would want the main thread
 
     figure = Figure(figsize=(7.2, 4.6), layout="constrained")
-    dataset, name = picture.dataset, str(picture.data.name)
-    further = [d for d in dataset[name].dims if d not in dataset[CLASSES].dims]
-    dataset = dataset.drop_dims(further).assign({name: picture.data.drop_vars(further, errors="ignore")})
-    x, y = [*picture.view.names, None][:2]
-    ax = plot(dataset, name, ax=figure.subplots(), x=x, y=y, boundaries=False if curves is None else curves)
+    (name, at), (x, y) = picture.part, [*picture.view.names, None][:2]
+    ax = plot(picture.whole.isel(at), name, ax=figure.subplots(), x=x, y=y, boundaries=curves or False)
     for which, axis in zip("xy", picture.view.axes, strict=False):
         ax.set(**{f"{which}lim": (axis.low, axis.high)})
         if axis.log != (getattr(ax, f"get_{which}scale")() == "log"):
             ax.set(**{f"{which}scale": "log" if axis.log else "linear"})
     figure.savefig(content := io.BytesIO(), format="png", dpi=300)
     return "map.png", content.getvalue()
-
-
-def study(picture: Picture, curves: xarray.Dataset | None) -> tuple[str, bytes]:
-    return "study.toml", study_file(picture.dataset).encode()
 
 
 class Outbox:

@@ -1,34 +1,28 @@
 """A model's map, computed as it is asked for."""
 
 import contextlib
-import re
 import threading
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray
 
-from ..api.studies import parameters
+from ..api.studies import parameters, planned_study_file
 from ..api.sweeps import run
-from ..errors import SweepError
+from ..errors import SweepError, SweepWarning
+from ..plotting.labels import descriptions
 from ..plotting.style import is_logarithmic
-from .views import Axis, Parameter, Picture, View
+from . import spans
+from .picture import Picture
+from .views import CLASSES, Axis, View, flags
 
 SIZES = (12, 40, 128)  # points along each axis; the coarse ones add a tenth to the work
 RTOL = 1e-4  # finer than a colour can show
-R0_SPAN = Axis("R0", 0.5, 5.0)
-
-
-def _parameter(name: str, row: Any) -> Parameter:
-    """From zero to twice its value, as far as the model allows."""
-    low, high = sorted((0.0, 2 * row.value or 1.0))
-    margin = 1e-3 * (high - low)
-    limits = min(row.lowest + margin * row.above, row.value), max(row.highest - margin * row.below, row.value)
-    low, high = max(low, limits[0]), min(high, limits[1])
-    if low == high:
-        low, high = max(low - 1, limits[0]), min(high + 1, limits[1])
-    return Parameter(Axis(name, low, high if high > low else low + 1), row.value, limits)
+TRIAL_STEPS = 200  # enough for an invalid value to show
 
 
 class Live:
@@ -40,63 +34,79 @@ class Live:
         axes: Mapping[str, Any] | None = None,
         params: Mapping[str, float] | None = None,
         stability: bool = False,
-        **options: Any,
+        threads: int | None = None,
+        **settings: Any,
     ) -> None:
         """The arguments are those of `sweep.run`. The first two axes are drawn, and others get sliders."""
         axes = {name: np.asarray(values, float) for name, values in (axes or {}).items()}
         given = {name: float(np.median(values)) for name, values in axes.items()} | dict(params or {})
-        self.model = model
-        self.options: dict[str, Any] = {"rtol": RTOL, "progress": False} | options
+        self.model, self.settings, self._threads = model, {"rtol": RTOL} | settings, threads
+        self._latest: tuple[View, int, xarray.Dataset] | None = None  # for a new colour, or a reload
 
-        def glance(values: Mapping[str, float]) -> Any:
-            options: dict[str, Any] = self.options | {"max_steps": 1}
-            return run(model, params=values, **options)
-
-        point = glance(given)
-        self.title = str(point.attrs["model"])
-        self.parameters = {str(name): _parameter(str(name), row) for name, row in parameters(point).iterrows()}
-
+        point = self._run({}, given, max_steps=1)
+        self.title, text = str(point.attrs["model"]), str(point.attrs["model_text"])
+        self.parameters = {str(n): spans.parameter(str(n), row, text) for n, row in parameters(point).iterrows()}
         # R0 and the parameter that it sets are one degree of freedom. The first of the pair gets the slider.
         self.pair: list[str] = []
         if "R0" not in self.parameters and ("R0" in given or "R0" in point):
             number = given["R0"] if "R0" in given else float(point["R0"])
             with contextlib.suppress(SweepError):
-                solved = point if "R0" in given else glance({"R0": number})
+                solved = point if "R0" in given else self._run({}, given | {"R0": number}, max_steps=1)
                 for name in [name for name in self.parameters if name in solved.data_vars][:1]:
                     self.pair = ["R0", name] if "R0" in given else [name, "R0"]
-                    span = replace(R0_SPAN, high=max(R0_SPAN.high, float(np.ceil(1.5 * number))))
-                    self.parameters = {"R0": Parameter(span, number, (0.0, np.inf))} | self.parameters
+                    self.parameters = {"R0": spans.reproduction_number(number)} | self.parameters
         if not self.parameters:
             raise SweepError(f"{self.title} has no parameters, so there is no map to explore.")
 
-        spans = [Axis(name, v.min(), v.max(), is_logarithmic(v)) for name, v in axes.items() if v.min() < v.max()]
-        for span in spans:
-            if span.name in self.parameters:
-                self.parameters[span.name] = replace(self.parameters[span.name], span=span)
-        delays = re.findall(r"\(\s*t\s*-\s*(\w+)", point.attrs["model_text"])
-        liked = sorted(["R0", *delays, "h", *self.parameters], key=lambda name: name in given)
+        asked = {n: Axis(n, v.min(), v.max(), is_logarithmic(v)) for n, v in axes.items() if v.min() < v.max()}
+        for name, usual in self.parameters.items():
+            if name in asked:
+                self.parameters[name] = replace(usual, span=asked[name])
+            elif name != "R0":
+                self.parameters[name] = spans.narrowed(usual, partial(self._fails, name))
+        described = {*descriptions(point)} & {*self.parameters}
+        described |= {*self.pair} if described & {*self.pair} else set()
+        liked = sorted(spans.by_interest(self.parameters, described, text), key=lambda name: name in given)
         names: list[str] = []
-        for name in [*(span.name for span in spans), *liked]:
+        for name in [*asked, *liked]:
             if name in self.parameters and name not in names and not (name in self.pair and {*self.pair} & {*names}):
                 names.append(name)
         values = {name: self.parameters[name].value for name in self.held(names[:2])}
         self.first = View(tuple(self.parameters[name].span for name in names[:2]), values, stability=stability)
 
+    def _run(self, axes: Mapping[str, Any], values: Mapping[str, float], **options: Any) -> xarray.Dataset:
+        options = self.settings | {"progress": False, "threads": self._threads} | options
+        return run(self.model, axes, params=values, **options)
+
+    def _fails(self, name: str, value: float) -> bool:
+        values = {other: usual.value for other, usual in self.parameters.items() if other != "R0" or not self.pair}
+        try:
+            with warnings.catch_warnings(action="ignore", category=SweepWarning):
+                classes = self._run({}, values | {name: value}, max_steps=TRIAL_STEPS)[CLASSES]
+        except SweepError:
+            return True
+        return flags(classes)[int(classes)] == "failed"
+
     def held(self, axes: list[str]) -> list[str]:
         following = self.pair if {*self.pair} & {*axes} else self.pair[1:]
         return [name for name in self.parameters if name not in axes and name not in following]
 
+    def current(self) -> "Live":
+        return self
+
+    def study(self, view: View) -> str:
+        axes = {axis.name: axis.spaced(SIZES[-1]) for axis in view.axes}
+        return planned_study_file(self.model, axes, params=view.values, stability=view.stability, **self.settings)
+
     def pictures(self, view: View, cancel: threading.Event) -> Iterator[Picture]:
-        for size in SIZES:
-            dataset = run(
-                self.model,
-                {axis.name: axis.spaced(size) for axis in view.axes},
-                params=view.values,
-                stability=view.stability,
-                tile=min(size // 2, 32),  # so that even the coarsest picture uses several cores
-                cancel=cancel,
-                **self.options,
-            )
+        asked, latest = replace(view, variable=CLASSES), self._latest
+        done, dataset = latest[1:] if latest and latest[0] == asked else (0, xarray.Dataset())
+        for size in (size for size in SIZES if size >= done):
+            if size > done:
+                axes = {axis.name: axis.spaced(size) for axis in view.axes}
+                tile = min(size // 2, 32)  # so that even the coarsest picture uses several cores
+                dataset = self._run(axes, view.values, stability=view.stability, tile=tile, cancel=cancel)
+                self._latest = asked, size, dataset
             final = size == SIZES[-1]
             shape = " \N{MULTIPLICATION SIGN} ".join([str(size)] * len(view.axes))
             yield Picture.of(view, dataset, final, f"{shape} points{'' if final else ', refining'}")

@@ -1,109 +1,105 @@
-"""The map itself."""
+"""The map itself. Its colours are sent as pixels, so that a picture arrives in one piece."""
 
 import html
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray
-from bokeh import events, palettes
-from bokeh.models import ColorBar, Column, ColumnDataSource, Div, LinearColorMapper, LogColorMapper, PlainText, Range1d
+from bokeh import events
+from bokeh.models import Column, ColumnDataSource, CustomJS, Div, PlainText, Range1d, WheelZoomTool
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
-from ..plotting.style import CLASS_COLOURS
-from .controls import WIDE
-from .views import CLASSES, Axis, Picture, flags
+from ..plotting.maps import CURVES, curve_kind
+from ..plotting.style import FAINT
+from . import keys
+from .layout import WIDE, refill
+from .picture import Picture
+from .views import CLASSES, Axis, Parameter
 
-UNEVEN_PIXELS = 600
-DECADES_SHOWN = 12
-NO_VALUE = "#EEEEEE"
-CURVES = {"threshold": ("epidemic threshold", "dashed"), "hopf": ("Hopf curve", "solid"), "fold": ("fold", "dotted")}
-
-
-def _pixels(values: NDArray[Any], axis: Axis) -> tuple[NDArray[Any], float, float]:
-    """An image has even pixels. Returns the point that each shows, and where they start and end."""
-    places = axis.share(values)
-    gaps = np.diff(places)
-    if len(gaps) and np.allclose(gaps, gaps[0], rtol=1e-3, atol=0):
-        index, ends = np.arange(len(places)), np.array([places[0] - gaps[0] / 2, places[-1] + gaps[0] / 2])
-    else:
-        ends = np.array([max(places[0], 0.0), min(places[-1], 1.0)] if len(gaps) else [0.0, 1.0])
-        middles = ends[0] + (np.arange(UNEVEN_PIXELS) + 0.5) / UNEVEN_PIXELS * (ends[1] - ends[0])
-        index = np.searchsorted(places[:-1] + gaps / 2, middles)
-    start, end = axis.low * (axis.high / axis.low) ** ends if axis.log else axis.low + ends * (axis.high - axis.low)
-    return index, start, end
+HEIGHT = 480  # leaves a pixel for each of a picture's rows
+UNEVEN_PIXELS = 1000
+DASHES = {"--": "dashed", "-": "solid", "-.": "dotted"}
+# Bokeh's own bounds change the zoom where a log axis meets one.
+_KEEP_WITHIN = """
+const [scale, back] = log ? [Math.log, Math.exp] : [Number, Number]
+const [lowest, highest] = limits.map((limit, end) => limit == null ? (end - 0.5) * Infinity : scale(limit))
+const [start, end] = [scale(cb_obj.start), scale(cb_obj.end)], slack = 1e-9 * (end - start)
+if (start < lowest - slack)
+    cb_obj.setv({start: limits[0], end: back(Math.min(highest, lowest + end - start))})
+else if (end > highest + slack)
+    cb_obj.setv({start: back(Math.max(lowest, highest - end + start)), end: limits[1]})
+"""
 
 
-def _colouring(data: xarray.DataArray) -> tuple[Any, dict[str, str]]:
-    """The colour scale and, for flags, the colour of each that is present."""
-    values = data.values[np.isfinite(data.values)].astype(float)
-    if names := flags(data):
-        colours = list(CLASS_COLOURS.values()) if data.name == CLASSES else [NO_VALUE, *palettes.Category20[20] * 4]
-        key = {names[code]: colours[code] for code in np.unique(values).astype(int) if 0 <= code < len(names)}
-        return LinearColorMapper(palette=colours, low=-0.5, high=len(colours) - 0.5), key
-    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-    if low < 0 < high:
-        reach = max(-low, high)
-        return LinearColorMapper(palette=palettes.interp_palette(palettes.RdBu11, 256), low=-reach, high=reach), {}
-    positive = values[values > 0]
-    if len(positive) and np.median(positive) < 0.01 * high:
-        low = max(positive.min(), high * 10.0**-DECADES_SHOWN)
-        return LogColorMapper(palette=palettes.Viridis256, low=low, high=high), {}
-    return LinearColorMapper(palette=palettes.Viridis256, low=low, high=high if high > low else low + 1), {}
+def _pixels(edges: NDArray[Any], axis: Axis) -> tuple[NDArray[Any], float, float]:
+    """An image has even pixels. Returns the cell that each shows, and where they start and end."""
+    places = np.nan_to_num(axis.share(edges), nan=-1.0, neginf=-1.0)
+    if np.allclose(np.diff(places), places[1] - places[0], rtol=1e-3, atol=0):
+        return np.arange(len(edges) - 1), edges[0], edges[-1]
+    start, end = np.clip(places[[0, -1]], 0, 1)
+    middles = start + (np.arange(UNEVEN_PIXELS) + 0.5) / UNEVEN_PIXELS * (end - start)
+    return np.searchsorted(places[1:-1], middles), axis.at(start), axis.at(end)
+
+
+def _range(axis: Axis, limits: tuple[float, float]) -> Any:
+    span = Range1d(axis.low, axis.high)
+    ends = min(limits[0], axis.low), max(limits[1], axis.high)
+    known = [float(end) if np.isfinite(end) and (end > 0 or not axis.log) else None for end in ends]
+    keep = CustomJS(args={"log": bool(axis.log), "limits": known}, code=_KEEP_WITHIN)
+    for end in ("start", "end"):
+        span.js_on_change(end, keep)
+    return span
 
 
 class MapPanel:
     def __init__(
         self,
-        zoomed: Callable[[list[tuple[float, float]]], None],
+        zoomed: Callable[[list[Axis]], None],
         hovered: Callable[[float, float], None],
         clicked: Callable[[float, float], None],
+        parameters: Mapping[str, Parameter] | None = None,
     ) -> None:
-        self._zoomed, self._hovered, self._clicked = zoomed, hovered, clicked
-        self._axes: tuple[Axis, ...] = ()
-        self._by_hand = False  # whether the next range comes from zooming
-        self._colours: dict[str, str] = {}
-        self._kinds: list[str] = []
-        self.key = Div(disable_math=True, css_classes=["key"], min_height=20, **WIDE)
-        self._frame = Column(Div(), height=420, **WIDE)
+        self._zoomed, self._hovered, self._clicked, self._parameters = zoomed, hovered, clicked, parameters or {}
+        self._axes: tuple[Axis, ...] = ()  # as the figure has them, which is ahead of the picture after a zoom
+        self._colour_key, self._curve_key = "", ""
+        self.key = keys.key_box("key")
+        self._frame = Column(Div(), height=HEIGHT, **WIDE)
         self.layout = Column(self.key, self._frame, **WIDE)
 
     def _build(self, picture: Picture) -> None:
         """Bokeh fixes an axis's scale when the figure is made."""
         options: dict[str, Any] = {}
         for which, axis in zip("xy", picture.view.axes, strict=False):
-            options[f"{which}_range"] = Range1d(axis.low, axis.high)
+            options[f"{which}_range"] = _range(axis, self._parameters.get(axis.name, Parameter(axis, 0.0)).limits)
             options[f"{which}_axis_type"] = "log" if axis.log else "linear"
-        plot = self.plot = figure(
-            tools="pan,box_zoom,wheel_zoom,reset",
-            active_scroll="wheel_zoom",
-            toolbar_location="above",
-            height=420,
-            name="map",
-            css_classes=["map"],
-            **options | WIDE,
-        )
+        wheel = WheelZoomTool(dimensions="both" if len(picture.view.axes) == 2 else "width")
+        tools = ["pan" if len(picture.view.axes) == 2 else "xpan", "box_zoom", wheel]
+        options |= {"tools": tools, "active_scroll": wheel, "toolbar_location": "above", "height": HEIGHT}
+        plot = self.plot = figure(name="map", css_classes=["map"], **options | WIDE)
         plot.toolbar.logo, plot.grid.visible = None, False
-        plot.xaxis.axis_label, plot.yaxis.axis_label = (PlainText(label) for label in picture.labels)
-        mapper = LinearColorMapper(palette=[NO_VALUE])
+        plot.xaxis.axis_label, plot.yaxis.axis_label = map(PlainText, picture.axis_captions)
         if picture.is_grid:
-            self._cells = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
-            self._glyph = plot.image(source=self._cells, color_mapper=mapper).glyph
+            self._cells = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh", "right", "top")})
+            hatch = {"hatch_pattern": "/", "hatch_color": FAINT, "hatch_scale": 7, "fill_color": "white"}
+            plot.quad(source=self._cells, left="x", bottom="y", line_color=None, level="image", **hatch)
+            plot.image_rgba(source=self._cells)
         else:
-            self._cells = ColumnDataSource({"x": [], "y": [], "value": []})
-            self._glyph = plot.scatter(source=self._cells, size=7, line_color="#606060", line_width=0.3).glyph
-        self._curves = {kind: ColumnDataSource({"xs": [], "ys": []}) for kind in CURVES}
-        for kind, curves in self._curves.items():
-            plot.multi_line(source=curves, color="black", line_width=1.5, line_dash=CURVES[kind][1])
+            self._cells = ColumnDataSource({"x": [], "y": [], "colour": []})
+            plot.scatter(source=self._cells, size=7, fill_color="colour", line_color="#606060", line_width=0.3)
+        self._curves = [ColumnDataSource({"xs": [], "ys": []}) for _ in CURVES]
+        for curves, (_, dashes) in zip(self._curves, CURVES, strict=True):
+            plot.multi_line(source=curves, color="white", line_width=3, line_alpha=0.7)  # for where the map is dark
+            plot.multi_line(source=curves, color="black", line_width=1.5, line_dash=DASHES[dashes])
         self._mark = ColumnDataSource({"x": [], "y": []})
         plot.scatter(source=self._mark, size=11, fill_color="white", line_color="black", line_width=2)
-        self._bar = ColorBar(color_mapper=mapper, visible=False, width=14)
-        plot.add_layout(self._bar, "right")
         plot.on_event(events.RangesUpdate, self._on_ranges)
         plot.on_event(events.MouseMove, lambda event: self._at(self._hovered, event))
         plot.on_event(events.Tap, lambda event: self._at(self._clicked, event))
-        self._frame.children = [plot]
+        refill(self._frame, plot)
+        self._axes, self._curve_key = picture.view.axes, ""
 
     def _at(self, react: Callable[[float, float], None], event: Any) -> None:
         place = (event.x, event.y)
@@ -112,65 +108,53 @@ class MapPanel:
 
     def _on_ranges(self, event: Any) -> None:
         ranges = [(event.x0, event.x1), (event.y0, event.y1)][: len(self._axes)]
-        if not all(None not in ends and 0 < ends[1] - ends[0] < np.inf for ends in ranges):
-            return
-        if ranges != [(axis.low, axis.high) for axis in self._axes] or self._by_hand:
-            self._by_hand = True
-            self._zoomed(ranges)
+        if event.model is self.plot and all(None not in ends and 0 < ends[1] - ends[0] < np.inf for ends in ranges):
+            axes = tuple(
+                replace(axis, low=low, high=high) for axis, (low, high) in zip(self._axes, ranges, strict=True)
+            )
+            if axes != self._axes:
+                self._axes = axes
+                self._zoomed(list(axes))
 
-    def show(self, picture: Picture) -> None:
-        axes = picture.view.axes
-        if [(a.name, a.log) for a in axes] != [(a.name, a.log) for a in self._axes]:
+    def show(self, picture: Picture, follows_zoom: bool = False) -> bool:
+        """A picture that follows a zoom leaves the ranges alone, since the wheel may have turned again.
+
+        Returns whether the figure is new, and so has lost its curves and its mark.
+        """
+        axes, paint = picture.view.axes, picture.paint
+        if is_new := not self._axes or (axes != self._axes and not follows_zoom):
             self._build(picture)
-        elif axes != self._axes or self._by_hand:
-            for span, axis in zip((self.plot.x_range, self.plot.y_range), axes, strict=False):
-                if span.reset_start is None:
-                    span.update(
-                        reset_start=self._axes[axes.index(axis)].low, reset_end=self._axes[axes.index(axis)].high
-                    )
-                span.update(start=axis.low, end=axis.high)
-                if not self._by_hand:
-                    span.update(reset_start=axis.low, reset_end=axis.high)
-        self._axes, self._by_hand = axes, False
-        mapper, self._colours = _colouring(picture.data)
-        mapper.nan_color = NO_VALUE
-        values = picture.data.values.astype(float)
-        if isinstance(mapper, LogColorMapper):
-            values = np.maximum(values, mapper.low)
         if picture.is_grid:
-            (across, x0, x1), (up, y0, y1) = map(_pixels, picture.places, axes)
-            image = np.ascontiguousarray(values[np.ix_(across, up)].T, np.int8 if self._colours else float)
-            self._glyph.color_mapper = mapper
-            self._cells.data = {"image": [image], "x": [x0], "y": [y0], "dw": [x1 - x0], "dh": [y1 - y0]}
+            (across, x0, x1), (up, y0, y1) = map(_pixels, (bins.edges for bins in picture.bins), axes)
+            image = np.ascontiguousarray(np.ascontiguousarray(paint.colours).view(np.uint32)[across][:, up, 0].T)
+            frame = {"image": image, "x": x0, "y": y0, "dw": x1 - x0, "dh": y1 - y0, "right": x1, "top": y1}
+            self._cells.data = {key: [value] for key, value in frame.items()}
         else:
-            self._glyph.fill_color = {"field": "value", "transform": mapper}
-            self._cells.data = {"x": picture.places[0], "y": picture.places[1], "value": values}
-        self._bar.update(color_mapper=mapper, visible=not self._colours)
+            rows = picture.markers()
+            colours = ["#" + bytes(rgba[:3]).hex() if rgba[3] else "white" for rgba in paint.colours[rows]]
+            self._cells.data = {"x": picture.places[0][rows], "y": picture.places[1][rows], "colour": colours}
+        blank = None if picture.is_grid else "white"
+        title = "" if picture.variable == CLASSES else f"<div>{html.escape(picture.colour_caption)}</div>"
+        patches = {name: keys.patch(colour or blank) for name, colour in paint.key.items()}
+        self._colour_key = title + keys.colour_bar(paint) + keys.legend(patches)
         self._write_key()
+        return is_new
 
     def show_curves(self, curves: xarray.Dataset | None) -> None:
-        lines: dict[str, list[xarray.Dataset]] = {kind: [] for kind in CURVES}
-        if curves is not None:
-            for curve in np.unique(curves["curve"]):
-                part = curves.isel(point=curves["curve"].values == curve)
-                kind = "hopf" if (part["frequency"] > 0).any() else "threshold"
-                lines[flags(part["kind"])[int(part["kind"][0])] if "kind" in part.data_vars else kind].append(part)
-        for kind, found in lines.items():
-            self._curves[kind].data = {
-                key: [part[axis.name].values for part in found]
-                for key, axis in (("xs", self._axes[0]), ("ys", self._axes[-1]))
-            }
-        self._kinds = [kind for kind in CURVES if lines[kind]]
+        lines: list[list[xarray.Dataset]] = [[] for _ in CURVES]
+        for curve in np.unique(curves["curve"]) if curves is not None else ():
+            assert curves is not None
+            part = curves.isel(point=curves["curve"].values == curve)
+            lines[curve_kind(part)].append(part)
+        for source, found in zip(self._curves, lines, strict=True):
+            names = {"xs": self._axes[0].name, "ys": self._axes[-1].name}
+            source.data = {key: [part[name].values for part in found] for key, name in names.items()}
+        present = (kind for kind, found in zip(CURVES, lines, strict=True) if found)
+        self._curve_key = keys.legend({name: keys.line("black", DASHES[dashes]) for name, dashes in present})
         self._write_key()
 
     def mark(self, place: list[float]) -> None:
         self._mark.data = {"x": place[:1], "y": place[1:]}
 
     def _write_key(self) -> None:
-        samples = {name: f"height:11px;border:1px solid #888;background:{c}" for name, c in self._colours.items()}
-        samples |= {CURVES[kind][0]: f"height:4px;border-top:2px {CURVES[kind][1]} black" for kind in self._kinds}
-        self.key.text = " ".join(
-            f'<span style="white-space:nowrap;margin-right:12px">'
-            f'<span style="display:inline-block;width:18px;{style}"></span> {html.escape(name)}</span>'
-            for name, style in samples.items()
-        )
+        self.key.text = f"{self._colour_key} {self._curve_key}"

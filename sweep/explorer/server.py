@@ -1,6 +1,7 @@
 """Bokeh's server, for one user: on loopback alone, behind a token."""
 
 import asyncio
+import contextlib
 import os
 import re
 import secrets
@@ -29,13 +30,22 @@ LOOPBACK = "127.0.0.1"
 MOST_REQUEST_BYTES = 2**16
 # Any port will do, since an ssh tunnel may start from another.
 _OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?")
+_NO_TOKEN = "Open the whole address that `sweep explore` printed, with its token. That is new each time it starts."
+_OTHER_SITE = "The request came from a page of another site."
+_OTHER_HOST = (
+    "The request's Host header names neither 127.0.0.1 nor localhost, as happens through a proxy."
+    " From another computer, reach the explorer through a tunnel: ssh -N -L PORT:127.0.0.1:PORT you@cluster"
+)
 
 
 class _Refusal(RequestHandler):
+    def initialize(self, reason: str) -> None:
+        self._objection = reason
+
     def prepare(self) -> None:
         self.set_status(403)
         self.set_header("Content-Type", "text/plain")
-        self.finish("Refused. Open the whole address that `sweep explore` printed, with its token.\n")
+        self.finish(f"Refused. {self._objection}\n")
 
 
 class _Guarded(BokehTornado):
@@ -48,13 +58,19 @@ class _Guarded(BokehTornado):
             secret_key=secrets.token_bytes(32),
             include_headers=[],
             include_cookies=[],
+            websocket_compression_level=1,  # a map is mostly flat colour, and may go through a tunnel
             websocket_max_message_size_bytes=MOST_REQUEST_BYTES,
         )
 
-    def _admits(self, request: Any) -> bool:
+    def _objection(self, request: Any) -> str | None:
         own = f"http://{request.host}"
-        if not _OWN_HOST.fullmatch(request.host) or request.headers.get("Origin", own) != own:
-            return False
+        if not _OWN_HOST.fullmatch(request.host):
+            return _OTHER_HOST
+        if request.headers.get("Origin", own) != own:
+            return _OTHER_SITE
+        return None if self._has_right(request) else _NO_TOKEN
+
+    def _has_right(self, request: Any) -> bool:
         if request.path.startswith("/static/") or request.path == "/favicon.ico":
             return True  # Bokeh's own files
         if request.path == "/ws":
@@ -68,9 +84,9 @@ class _Guarded(BokehTornado):
         return request.path == "/" and secrets.compare_digest(given, self._token.encode())
 
     def find_handler(self, request: Any, **options: Any) -> Any:
-        if self._admits(request):
-            return super().find_handler(request, **options)
-        return self.get_handler_delegate(request, _Refusal)
+        if reason := self._objection(request):
+            return self.get_handler_delegate(request, _Refusal, {"reason": reason})
+        return super().find_handler(request, **options)
 
 
 def _has_screen() -> bool:
@@ -83,6 +99,9 @@ def serve(source: Source, port: int, browser: bool, announce: Callable[[str], No
     pages: set[Page] = set()
 
     def open_page(document: Any) -> None:
+        nonlocal source
+        with contextlib.suppress(SweepError):  # the page will report it
+            source = source.current()
         pages.add(page := Page(source, document))
 
         def close(context: Any) -> None:

@@ -1,17 +1,22 @@
-"""What the page asks for, and what it gets back."""
+"""What the page asks for, and of whom."""
 
 import itertools
 import math
+import textwrap
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import xarray
 from numpy.typing import NDArray
 
+from ..api.studies import spaced
 from ..errors import SweepError, shown
+
+if TYPE_CHECKING:
+    from .picture import Picture
 
 CLASSES = "classification"
 MOST_PARTS = 32  # of a variable with further dimensions, such as groups; with more it is not offered
@@ -31,13 +36,22 @@ class Axis:
             raise SweepError(f"{self.name} starts at {shown(self.low)}; a log axis must stay above zero.")
 
     def spaced(self, count: int) -> NDArray[Any]:
-        return (np.geomspace if self.log else np.linspace)(self.low, self.high, count)
+        return spaced(self.low, self.high, count, self.log)
 
     def share(self, values: Any) -> Any:
         """How far along the axis the values are, as it is drawn."""
         scale: Any = np.log if self.log else np.asarray
         with np.errstate(all="ignore"):
             return (scale(values) - scale(self.low)) / (scale(self.high) - scale(self.low))
+
+    def rounded(self, limits: tuple[float, float]) -> "Axis":
+        """With ends that are short to type, and within a thousandth of the range of where they were."""
+        digits = 4 + max(0, int(math.log10(max(abs(self.low), abs(self.high)) / (self.high - self.low))))
+        low, high = np.clip([float(f"{end:.{digits}g}") for end in (self.low, self.high)], *limits).tolist()
+        return replace(self, low=low, high=high) if low < high else self
+
+    def at(self, share: Any) -> Any:
+        return self.low * (self.high / self.low) ** share if self.log else self.low + share * (self.high - self.low)
 
 
 @dataclass(frozen=True)
@@ -60,57 +74,27 @@ class View:
         return [axis.name for axis in self.axes]
 
 
-def parts(dataset: xarray.Dataset, dimensions: tuple[Any, ...]) -> dict[str, xarray.DataArray]:
-    """Each variable that has these dimensions, split along any others. The classes come first."""
+def parts(dataset: xarray.Dataset, dimensions: tuple[Any, ...]) -> dict[str, tuple[str, dict[Any, int]]]:
+    """Each variable that has these dimensions, split along any others: its name, and its place along those."""
     found = {}
     for name, data in sorted(dataset.data_vars.items(), key=lambda item: item[0] != CLASSES):
         further = [dimension for dimension in data.dims if dimension not in dimensions]
         if set(dimensions) <= set(data.dims) and math.prod(data.sizes[d] for d in further) <= MOST_PARTS:
             for at in itertools.product(*(range(data.sizes[d]) for d in further)):
                 labels = "".join(f"[{data[d].values[k]}]" for d, k in zip(further, at, strict=True))
-                found[f"{name}{labels}"] = data.isel(dict(zip(further, at, strict=True)))
+                found[f"{name}{labels}"] = str(name), dict(zip(further, at, strict=True))
     return found
+
+
+def caption(name: str, data: xarray.DataArray, most: int = 200) -> str:
+    """The name with its unit, after as much of its description as fits in so many letters."""
+    words, unit = (str(data.attrs.get(key, "")) for key in ("description", "units"))
+    ending = name + (f" ({unit})" if unit else "")
+    return f"{textwrap.shorten(words, max(3, most - len(ending)), placeholder='...').strip('.')} {ending}".strip()
 
 
 def flags(data: xarray.DataArray) -> list[str]:
     return str(data.attrs.get("flag_meanings", "")).split()
-
-
-@dataclass(frozen=True)
-class Picture:
-    """The points in view. A store's are lazy: only the variable that is drawn has been read."""
-
-    view: View
-    dataset: xarray.Dataset
-    variable: str
-    data: xarray.DataArray
-    places: tuple[NDArray[Any], NDArray[Any]]  # across and up: a grid's axes, or each point's place
-    labels: tuple[str, str]
-    final: bool  # whether nothing finer will follow
-    note: str
-
-    @classmethod
-    def of(cls, view: View, dataset: xarray.Dataset, final: bool, note: str) -> "Picture":
-        """One axis gives a bifurcation diagram, with the highest long-run infection going up."""
-        available = parts(dataset, dataset[CLASSES].dims)
-        variable = view.variable if view.variable in available else CLASSES
-        data = available[variable].compute()
-        x, y = [*view.names, f"{dataset.attrs['infected']}_tail_max"][:2]
-        data = data.transpose(x, y) if data.ndim == 2 else data
-        return cls(view, dataset, variable, data, (dataset[x].values, dataset[y].values), (x, y), final, note)
-
-    @property
-    def is_grid(self) -> bool:
-        return self.data.ndim == 2
-
-    def cell(self, x: float, y: float) -> xarray.Dataset:
-        """Every variable at the point nearest this place."""
-        gaps = [
-            np.nan_to_num(np.abs(axis.share(places) - axis.share(at)), nan=np.inf)
-            for axis, places, at in zip(self.view.axes, self.places, (x, y), strict=False)
-        ]
-        nearest = [gap.argmin() for gap in gaps] if self.is_grid else [np.hypot(gaps[0], gaps[-1]).argmin()]
-        return self.dataset.isel(dict(zip(self.data.dims, nearest, strict=True))).compute()
 
 
 class Source(Protocol):
@@ -124,5 +108,11 @@ class Source(Protocol):
     def held(self, axes: list[str]) -> list[str]:
         """The parameters that need a value while these are the axes."""
 
-    def pictures(self, view: View, cancel: threading.Event) -> Iterator[Picture]:
+    def pictures(self, view: View, cancel: threading.Event) -> Iterator["Picture"]:
         """Better and better ones, until there is no more to show or `cancel` is set."""
+
+    def study(self, view: View) -> str:
+        """The study file of all the points in view."""
+
+    def current(self) -> "Source":
+        """Itself, unless it is a store that another study has replaced."""
