@@ -4,8 +4,6 @@ Where the infection is tiny, its equations are linear in it. So all its variable
 by one power of two, the lane's shift, which changes no digit of them.
 """
 
-import math
-
 from .classify.ranges import flush_range, scale_range
 from .compiler.fields import WIDTH, Mask
 from .compiler.jit import inlined, kernel
@@ -25,8 +23,8 @@ SHIFT_STEP = 100.0
 def _change_shift(work: Workspace, lane: int, change: float) -> None:
     flush_range(work.system, work.step, work.history, work.evidence, lane)
     add_to_shift(work.history, lane, change)
-    scale_infection(work.system, work.step, lane, math.exp2(change))
-    scale_range(work.evidence, lane, math.exp2(change))
+    scale_infection(work.system, work.step, lane, 2.0**change)  # numba 0.62 has no math.exp2
+    scale_range(work.evidence, lane, 2.0**change)
 
 
 @inlined
