@@ -40,6 +40,10 @@ def is_commented(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not is_sheet_error(cells[0])
 
 
+def is_total(cell: str) -> bool:
+    return re.fullmatch(r"(?i)(grand )?(total|sum)s?:?", cell) is not None
+
+
 def is_unit(cell: str) -> bool:
     return _UNIT.fullmatch(cell) is not None and not looks_numeric(cell.strip("()[]"))
 

@@ -13,7 +13,18 @@ from ..language.numbers import tidy
 from ..language.operations import Array
 from ..language.parser import canonical
 from . import workbooks
-from .cells import Row, bare_name, is_commented, is_number_or_error, is_sheet_error, is_unit, looks_numeric, used_width
+from .cells import (
+    Row,
+    bare_name,
+    is_commented,
+    is_number_or_error,
+    is_sheet_error,
+    is_total,
+    is_unit,
+    looks_numeric,
+    may_be_value,
+    used_width,
+)
 from .delimited import DELIMITERS, DelimitedText
 from .tables import TextTable, place
 from .text import decode, read_bytes
@@ -55,6 +66,7 @@ class _Reader:
             raise SweepError(f"{origin} has no rows of numbers.")
         self.body = rows[numeric[0] : numeric[-1] + 1]
         self.above = [cells for _, cells in rows[: numeric[0]]]
+        self.beside = rows[: numeric[0]][-1:] + rows[numeric[-1] + 1 :][:1]
 
     def _uncommented(self, cells: list[str]) -> list[str]:
         """numpy writes its header as a comment, with any separator."""
@@ -121,6 +133,18 @@ class _Reader:
         missing = next((name for name in names if _loosely(name) not in map(_loosely, labels)), names[0])
         raise SweepError(f"{self.origin} has no {what} for the group {shown(missing)}.")
 
+    def _miscount(self) -> str:
+        """A sentence on the row that is likely to be why there are too few, or too many."""
+        line, cells = self.body[-1]
+        if len(self.body) > len(self.groups) and is_total(cells[0]):
+            return f" Remove the totals at {place(self.origin, self.delimiter, line)}."
+        for line, cells in self.beside if len(self.body) < len(self.groups) else []:
+            if self._names_in(cells) == 1 or any(map(may_be_value, cells)):
+                return (
+                    f" There is no number in {shown(', '.join(cells))}, at {place(self.origin, self.delimiter, line)}."
+                )
+        return ""
+
     def _numbers(self, header: list[str], columns: list[int]) -> Array:
         lines = np.array([line for line, _ in self.body], np.int32)
         cells = [[row[column] for _, row in self.body] for column in columns]
@@ -136,6 +160,7 @@ class _Reader:
             raise SweepError(
                 f"{self.origin} has {len(self.body)} rows and {len(columns)} columns of numbers"
                 f"{' under a wider header' * (len(header) > len(self.body[0][1]))}, but there are {count} groups."
+                f"{self._miscount()}"
             )
         heads = [header[column] for column in columns]
         down, across = self._order(labels, "row"), self._order(heads, "column")
@@ -177,7 +202,7 @@ class _Reader:
             columns = chosen
         if len(self.body) != count or not columns:
             found = len(self.body) * len(columns)
-            raise SweepError(f"{self.origin} has {found} values, but there are {count} groups.")
+            raise SweepError(f"{self.origin} has {found} values, but there are {count} groups.{self._miscount()}")
         return self._numbers(header, columns)[self._order(labels, "row") or list(range(count)), 0]
 
 

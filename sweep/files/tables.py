@@ -17,7 +17,7 @@ from ..errors import SweepError, shown
 from ..language.numbers import NotANumberError, could_be_thousands, decimal_mark_shown, read_number, tidy
 from ..language.operations import Array
 from . import workbooks
-from .cells import Row, is_commented, looks_numeric, used_width
+from .cells import Row, is_commented, is_total, looks_numeric, used_width
 from .delimited import SNIFFED_ROWS, DelimitedText
 from .headers import Layout, find_layout
 from .text import decode, read_bytes
@@ -178,7 +178,7 @@ def _table(rows: Iterator[Row], origin: str, names: Collection[str], text: Delim
     kept = [c for c in range(width) if (header and header[c]) or any(block.strip(_JOINT) for block in columns[c])]
     header = [header[c] for c in kept] if header else None
     table = TextTable(origin, header, layout.commented, lines, [columns[c] for c in kept], delimiter)
-    if len(lines) > 2 and re.fullmatch(r"(?i)(grand )?(total|sum)s?:?", table.columns[0][-1].split(_JOINT)[-1]):
+    if len(lines) > 2 and is_total(table.columns[0][-1].split(_JOINT)[-1]):
         raise SweepError(f"{table.place(-1)}: this looks like a row of totals; remove it, or rename it.")
     return table
 

@@ -85,3 +85,18 @@ def test_a_chosen_column():
 def test_refusals(text, rank, message):
     with pytest.raises(SweepError, match=message):
         read(text, rank)
+
+
+@pytest.mark.parametrize(
+    ("text", "rank", "words"),
+    [
+        ("age,N\nyoung,n/a\nadult,5\nold,7", 1, "no number in 'young, n/a', at the table, line 2"),
+        ("age,N\nyoung,4\nadult,5\nold,", 1, "no number in 'old', at the table, line 4"),
+        ("4\n5\nNA", 1, "no number in 'NA', at the table, line 3"),
+        ("young,4\nadult,5\nold,7\nTotal,16", 1, "totals at the table, line 4"),
+        ("4,5,6\n7,8,9\nNA,NA,NA", 2, "no number in 'NA, NA, NA', at the table, line 3"),
+    ],
+)
+def test_a_wrong_count_names_the_row_that_causes_it(text, rank, words):
+    with pytest.raises(SweepError, match=words):
+        group_table(text, Groups(["young", "adult", "old"], "m"), "N", rank)
