@@ -87,7 +87,7 @@ def _overridden(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]
     return base | changes | merged
 
 
-def _named_settings(model: str) -> dict[str, Any]:
+def named_settings(model: str) -> dict[str, Any]:
     """A study file's, or only the model."""
     from ..study.study_file import read_study_file
 
@@ -105,7 +105,7 @@ def _run_settings(model: str, assignments: tuple[str, ...], options: dict[str, A
     if tile := options.pop("tile"):
         changes["tile"] = read_axes({"--tile": tile})["--tile"]
     changes |= {key: value for key, value in options.items() if value is not None}
-    return _overridden(_named_settings(model), changes)
+    return _overridden(named_settings(model), changes)
 
 
 def _print_counts(counts: Mapping[str, int]) -> None:

@@ -2,7 +2,6 @@
 
 import os
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 import click
@@ -17,10 +16,9 @@ _NOT_LIVE = ("store", "plot", "overwrite", "workers", "scheduler", "tile", "prog
 def _live_study(model: str, assignments: tuple[str, ...]) -> dict[str, Any]:
     from ..study.axis_text import read_axes, read_range
     from ..study.spacing import spaced
-    from ..study.study_file import read_study_file
+    from .commands import named_settings
 
-    file = read_study_file(Path(model)) if model not in built_in_names() and os.path.isfile(model) else None
-    study = {key: value for key, value in (file or {"model": model}).items() if key not in _NOT_LIVE}
+    study = {key: value for key, value in named_settings(model).items() if key not in _NOT_LIVE}
     if "points" in study:
         raise SweepError(f"{model} lists its points, and a live map needs axes; run it, then explore its store.")
     axes, params = study.setdefault("axes", {}), study.setdefault("params", {})

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray
-from bokeh.models import Column, Div, Paragraph, PlainText, Row, Select
+from bokeh.models import Column, CustomJSTickFormatter, Div, Paragraph, PlainText, Row, Select
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -20,6 +20,10 @@ from .views import caption, parts
 MOST_LINES = len(STATE_COLOURS)
 MOST_TIMES = 20_000  # sent to the browser in one line
 MOST_NAMED = 12
+_SHORT_NUMBER = """
+const value = Number(tick.toPrecision(10)), plain = String(value), short = value.toExponential().replace("+", "")
+return short.length + 1 < plain.length ? short : plain
+"""
 INVITATION = "Click on the map to follow a point through time."
 
 
@@ -27,7 +31,9 @@ def _figure(name: str, title: str, across: str, up: str, **options: Any) -> Any:
     plot = figure(tools="pan,box_zoom,reset", toolbar_location="above", height=230, name=name, **options | WIDE)
     plot.toolbar.logo = None
     plot.xaxis.axis_label, plot.yaxis.axis_label = PlainText(across), PlainText(up)
-    plot.xaxis.ticker.desired_num_ticks = 4
+    plot.xaxis.ticker.desired_num_ticks = 3
+    for axis in (*plot.xaxis, *(() if "y_axis_type" in options else plot.yaxis)):
+        axis.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
     heading = Paragraph(text=title, disable_math=True, margin=(5, 5, 0, 5), styles={"font-weight": "bold"}, **WIDE)
     return plot, Column(heading, plot, **WIDE)
 
@@ -106,7 +112,7 @@ class PathPanel:
             title = long_run.heading(late).capitalize()
             plot, panel = _figure("long run", title, time, caption(str(data.name), data, 30), **scale)
             times, values = late["t"].values[-MOST_TIMES:], data.values[-MOST_TIMES:]
-            plot.line(times, values, color=long_run.LONG_RUN_COLOUR, line_width=1.5)
+            plot.line(times, values, color=long_run.SERIES_COLOUR, line_width=1.5)
             refill(self._end, panel)
 
     def _draw_plane(self) -> None:

@@ -15,7 +15,8 @@ from .style import STATE_COLOURS, plain
 
 SWINGS_AT_THE_START = 12
 SETTLED = 0.01  # of the infected state's range
-LONG_RUN_COLOUR = STATE_COLOURS[1]
+LONG_RUN_COLOUR = STATE_COLOURS[1]  # in a phase plane
+SERIES_COLOUR = "#6A2C80"  # that of no state in the panel above
 
 
 def long_run(path: xarray.Dataset) -> xarray.Dataset | None:
@@ -76,7 +77,7 @@ def inset(ax: Axes) -> Axes:
 
 def draw_long_run(ax: Axes, late: xarray.Dataset, data: xarray.DataArray, log: bool | None, small: bool) -> None:
     """On a scale of its own, since the infected are often too few to see beside the rest."""
-    ax.plot(late["t"], data, color=LONG_RUN_COLOUR, linewidth=1.2)
+    ax.plot(late["t"], data, color=SERIES_COLOUR, linewidth=1.2)
     ax.margins(x=0)
     if needs_log(late, data.values) if log is None else log and (data > 0).any():
         ax.set_yscale("log")

@@ -96,7 +96,8 @@ def test_a_live_map(cli):
         page.locator(".slider-lam .noUi-base").click(position={"x": 130, "y": 4})
         tab.says("caption", "Click on the map")
         tab.says("readout", "Point at the map")
-        assert not tab.message.inner_text() and not page.get_by_text("The start").is_visible()
+        tab.says("message", re.compile("^$"))
+        assert not page.get_by_text("The start").is_visible()
         assert 0.1 < float(tab.box("lam").input_value()) < 0.2
 
         # Saved before any picture of it can have come.
