@@ -32,7 +32,8 @@ PATIENCE = 120  # seconds; nothing is timed, and a test fails only if it never h
 _FIGURE = "Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name(name))"
 _PLACES = f"""([name, xs, ys]) => {{
     const view = {_FIGURE}, box = view.el.getBoundingClientRect()
-    return [xs.map((x) => box.left + view.frame.x_scale.compute(x)), ys.map((y) => box.top + view.frame.y_scale.compute(y))]
+    const {{x_scale, y_scale}} = view.frame
+    return [xs.map((x) => box.left + x_scale.compute(x)), ys.map((y) => box.top + y_scale.compute(y))]
 }}"""
 _RANGES = (
     f"(name) => {{ const plot = {_FIGURE}.model; return [plot.x_range, plot.y_range].map((r) => [r.start, r.end]) }}"
@@ -160,9 +161,7 @@ class Tab:
             seen = self.painted(*places)
             is_hatch = (np.ptp(seen, axis=-1) <= 1) & (seen.min(axis=-1) > 150)
             right = np.where(np.isnan(wanted[..., 0]), is_hatch, np.abs(seen - wanted).max(axis=-1) <= 2)
-            assert right.all(), (
-                f"{(~right).sum()} of {right.size} cells of {variable} are painted wrongly: {np.argwhere(~right)[:9].tolist()}"
-            )
+            assert right.all(), f"{(~right).sum()} of {right.size} cells are wrong: {np.argwhere(~right)[:9].tolist()}"
 
         self.eventually(check)
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ..files.outputs import PICTURES, check_output, replacing
-from .commands import _draw, _model_settings, _named_settings, _numbers, _overridden, _page, _pairs
+from .commands import _draw, _model_settings, _numbers, _overridden, _page, _pairs, named_settings
 
 _OF_THE_MODEL = ("model", "params", "history", "initial", "functions")
 
@@ -16,7 +16,7 @@ def check(model: str, assignments: tuple[str, ...], **options: Any) -> None:
     from ..study.study import make_study
 
     changes = _model_settings(options) | {"params": _numbers(_pairs(assignments, "NAME=VALUE"))}
-    settings = _overridden(_named_settings(model), changes)
+    settings = _overridden(named_settings(model), changes)
     # A study's replacements may bring parameters that only its axes give values to.
     settings["params"] = {name: values[0] for name, values in settings.get("axes", {}).items()} | settings["params"]
     click.echo(table(describe(make_study(**{key: settings[key] for key in _OF_THE_MODEL}).settings)))

@@ -52,7 +52,7 @@ def test_a_thin_region_of_a_large_store_is_kept_and_its_study_is_whole():
     *_, picture = stored.pictures(stored.first, GOING)
     assert list(picture.paint.key) == ["extinct", "oscillating"]
     thin = picture.places[0][501]
-    assert picture.cell(thin - 3e-4, 2).R0 == thin
+    assert thin == picture.cell(thin - 3e-4, 2).R0
     saved = image.imread(io.BytesIO(downloads.figure_file(picture, None)[1]))
     row = saved[3 * len(saved) // 4, :, :3]
     assert np.isclose(row, to_rgb(CLASS_COLOURS[OSCILLATING]), atol=0.01).all(axis=1).any()
