@@ -243,9 +243,9 @@ def test_the_trajectory_shows_what_gave_the_class():
             swing = float(cell.I_tail_max - cell.I_tail_min)
             levels = np.linspace(float(cell.I_tail_min), float(cell.I_tail_max), 21) + np.array([[-0.05], [0]]) * swing
             seen = tab.painted(*np.meshgrid(times, levels[1]), "long run")
-            assert (np.ptp(seen, axis=-1) > 60).any(axis=1).all()
+            assert (np.ptp(seen, axis=-1) > 15).any(axis=1).all()
             below = tab.painted(times, np.full(400, levels[0, 0]), "long run")
-            assert not (np.ptp(below, axis=-1) > 60).any()
+            assert not (np.ptp(below, axis=-1) > 15).any()
 
         tab.eventually(check)
         assert count(tab.pixels(), STATE_COLOURS[0]) > 100
