@@ -1,6 +1,7 @@
 """`sweep.boundaries`: the epidemic threshold, and the Hopf and fold curves, across a two-axis result."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
@@ -138,10 +139,13 @@ def boundaries(result: "xarray.Dataset | StoreInput") -> "xarray.Dataset":
     The result is over `point`, with each axis, `kind`, `frequency` (0 except on a Hopf curve) and `curve`, an id.
     Points are in order along each curve. They come from the model, not from the classes in the map.
     """
+    return find_boundaries(as_dataset(result), lambda: False)
+
+
+def find_boundaries(dataset: "xarray.Dataset", cancelled: Callable[[], bool]) -> "xarray.Dataset":
     import xarray
 
-    dataset = as_dataset(result)
-    model = Slice.of(dataset)
+    model = replace(Slice.of(dataset), cancelled=cancelled)
     if len(model.names) != 2:
         raise SweepError(
             f"boundaries need a grid with two axes, and this result has {len(model.names)}; select a plane first."

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +32,7 @@ class Slice:
 
     settings: Settings
     names: list[str]
+    cancelled: Callable[[], bool] = lambda: False
 
     @classmethod
     def of(cls, dataset: "xarray.Dataset") -> "Slice":
@@ -46,7 +47,7 @@ class Slice:
     def _analyse(self, places: Array, listing: int) -> Sequence[Run]:
         system, rows = self.settings.system, places.reshape(-1, len(self.names))
         changes: Any = {"t_end": np.inf, "max_steps": SCOUTING_STEPS, "stability": True, "classify": False}
-        request = dataclasses.replace(self.settings.request(), **changes, lists_equilibria=listing)
+        request = dataclasses.replace(self.settings.request(self.cancelled), **changes, lists_equilibria=listing)
 
         def solve(first: int) -> Run:
             batch = rows[first : first + BATCH]

@@ -43,11 +43,7 @@ def _times(given: ArrayLike) -> Array:
     return times
 
 
-def _never() -> bool:
-    return False
-
-
-def _trajectory(settings: Settings, times: Array, cancelled: Callable[[], bool] = _never) -> "xarray.Dataset":
+def _trajectory(settings: Settings, times: Array, **asked: Any) -> "xarray.Dataset":
     import xarray
 
     system, values = settings.system, settings.values({}, 1)
@@ -64,7 +60,7 @@ def _trajectory(settings: Settings, times: Array, cancelled: Callable[[], bool] 
     request = dataclasses.replace(
         settings.request(), t_end=ordered[-1], times=ordered, ages=lags, classify=False, stability=False, peaks=0
     )
-    solution = solve(system, values, dataclasses.replace(request, cancelled=cancelled))
+    solution = solve(system, values, dataclasses.replace(request, **asked))
     run, reason = solution.run, Reason(solution.run.points["reason"][0])
     states, path = reported_states(system), run.path[0, places]
     variables: dict[str, Any] = {
@@ -168,7 +164,7 @@ def _goal(cell: "xarray.Dataset", settings: Settings) -> Goal:
     return Goal(ran, period, low, high, highest)
 
 
-def to_attractor(cell: "xarray.Dataset", cancelled: Callable[[], bool] = _never) -> "xarray.Dataset":
+def to_attractor(cell: "xarray.Dataset", cancelled: Callable[[], bool] = lambda: False) -> "xarray.Dataset":
     """The path of a result's one point, from its start to what gave it its class."""
     settings = _settings_at(cell)
     with reading_chunks():
@@ -179,7 +175,7 @@ def to_attractor(cell: "xarray.Dataset", cancelled: Callable[[], bool] = _never)
         way = approach(system, settings.values({}, 1), request, goal, min(REPLAY_TIMES, REPLAY_VALUES // width + 100))
         has_gap = math.isfinite(way.gap_after)
         times = np.union1d(way.times, [0.5 * (way.gap_after + way.long_run_from)] * has_gap)
-        path = _trajectory(settings, times, cancelled)
+        path = _trajectory(settings, times, cancelled=cancelled, max_steps=way.steps)
     except CancelledError:
         raise SweepError("the replay was cancelled.") from None
     if has_gap:  # so that no line is drawn across it
@@ -187,10 +183,8 @@ def to_attractor(cell: "xarray.Dataset", cancelled: Callable[[], bool] = _never)
     # Judged on the path itself: after a chaotic start, two runs may reach different attractors.
     infected = path[path.attrs["infected"]].sel(t=slice(way.long_run_from, None))
     reached = math.isnan(goal.high) or goal.is_met_by(infected.values.reshape(len(infected), -1).sum(axis=1))
-    path.attrs.update(classification=kind.name.lower(), reached=int(reached))
-    if not settings.t_end or kind == Classification.OSCILLATING:  # otherwise all up to the horizon is wanted
-        path.attrs["long_run_from"] = float(way.long_run_from)
-    return path
+    ending = {"long_run_from": float(way.long_run_from), "reached": int(reached), "to_t_end": int(bool(settings.t_end))}
+    return path.assign_attrs(classification=kind.name.lower(), **ending)
 
 
 def replay(result: "xarray.Dataset | StoreInput", t: ArrayLike | None = None, **where: float) -> "xarray.Dataset":

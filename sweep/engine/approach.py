@@ -14,6 +14,7 @@ from .integration import Request, integrate_fitted
 TIMES_IN_A_STEP = 8  # a small swing may take only three steps
 FEWEST_TIMES = 4000
 MOST_STEPS = 1_000_000
+EFFORT = 30  # times the steps of one run: on a threshold, finer runs would never get to the end
 LAST_HORIZON = 1e30
 PERIODS_SHOWN = 4
 STEPS_SHOWN = 1500  # of a long run that has no period
@@ -43,6 +44,7 @@ class Goal:
 class Approach:
     times: Array
     long_run_from: float
+    steps: int  # that are worth spending on its accuracy
     gap_after: float  # a time after which the middle of a very long path is left out, or NaN
 
 
@@ -79,4 +81,5 @@ def approach(system: System, values: Values, request: Request, goal: Goal, most_
     before = np.append(ends[ends < long_run[0]], long_run[0])
     kept = (most_times - len(long_run)) // each + 1
     start = _within_steps(before[:kept], each)
-    return Approach(np.union1d(start, long_run), long_run[0], start[-1] if kept < len(before) else math.nan)
+    steps = min(request.max_steps, EFFORT * int(run.points["steps"][0]) + FEWEST_TIMES)
+    return Approach(np.union1d(start, long_run), long_run[0], steps, start[-1] if kept < len(before) else math.nan)

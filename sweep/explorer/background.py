@@ -40,7 +40,8 @@ class Latest:
             except SweepError as error:
                 post(self._complain, str(error))
             except Exception as error:
-                logging.getLogger(__name__).exception("The explorer could not finish a request.")
+                if not cancel.is_set():  # work that is cancelled may end in any way
+                    logging.getLogger(__name__).exception("The explorer could not finish a request.")
                 post(self._complain, f"{type(error).__name__}: {error}")
 
         self._thread.submit(perform)

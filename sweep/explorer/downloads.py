@@ -23,8 +23,11 @@ def figure_file(picture: Picture, curves: xarray.Dataset | None) -> tuple[str, b
     from matplotlib.figure import Figure  # pyplot would want the main thread
 
     figure = Figure(figsize=(7.2, 4.6), layout="constrained")
-    (name, at), (x, y) = picture.part, [*picture.view.names, None][:2]
-    ax = plot(picture.whole.isel(at), name, ax=figure.subplots(), x=x, y=y, boundaries=curves or False)
+    (name, at), (x, y) = picture.part, picture.labels
+    dataset = picture.whole.isel(at)
+    if not picture.is_grid and picture.data.dims == (x,):  # one axis is drawn as points, as on the page
+        dataset = dataset.drop_indexes(x).rename_dims({x: "point"})
+    ax = plot(dataset, name, ax=figure.subplots(), x=x, y=y, boundaries=curves or False)
     for which, axis in zip("xy", picture.view.axes, strict=False):
         ax.set(**{f"{which}lim": (axis.low, axis.high)})
         if axis.log != (getattr(ax, f"get_{which}scale")() == "log"):

@@ -17,6 +17,7 @@ from ..plotting.style import FAINT
 from . import keys
 from .layout import WIDE, refill
 from .picture import Picture
+from .ticks import spread_over_decades
 from .views import CLASSES, Axis, Parameter
 
 HEIGHT = 480  # leaves a pixel for each of a picture's rows
@@ -27,10 +28,14 @@ _KEEP_WITHIN = """
 const [scale, back] = log ? [Math.log, Math.exp] : [Number, Number]
 const [lowest, highest] = limits.map((limit, end) => limit == null ? (end - 0.5) * Infinity : scale(limit))
 const [start, end] = [scale(cb_obj.start), scale(cb_obj.end)], slack = 1e-9 * (end - start)
-if (start < lowest - slack)
+if (!(cb_obj.end - cb_obj.start > 1e-9 * Math.max(Math.abs(cb_obj.start), Math.abs(cb_obj.end), narrowest)))
+    cb_obj.setv(cb_obj.last_sound ?? first)  // any narrower, and its ends would round to one number
+else if (start < lowest - slack)
     cb_obj.setv({start: limits[0], end: back(Math.min(highest, lowest + end - start))})
 else if (end > highest + slack)
     cb_obj.setv({start: back(Math.max(lowest, highest - end + start)), end: limits[1]})
+else
+    cb_obj.last_sound = {start: cb_obj.start, end: cb_obj.end}
 """
 
 
@@ -48,7 +53,9 @@ def _range(axis: Axis, limits: tuple[float, float]) -> Any:
     span = Range1d(axis.low, axis.high)
     ends = min(limits[0], axis.low), max(limits[1], axis.high)
     known = [float(end) if np.isfinite(end) and (end > 0 or not axis.log) else None for end in ends]
-    keep = CustomJS(args={"log": bool(axis.log), "limits": known}, code=_KEEP_WITHIN)
+    first, narrowest = {"start": float(axis.low), "end": float(axis.high)}, 0.0 if axis.log else axis.high - axis.low
+    facts = {"log": bool(axis.log), "limits": known, "first": first, "narrowest": float(narrowest)}
+    keep = CustomJS(args=facts, code=_KEEP_WITHIN)
     for end in ("start", "end"):
         span.js_on_change(end, keep)
     return span
@@ -81,6 +88,9 @@ class MapPanel:
         plot = self.plot = figure(name="map", css_classes=["map"], **options | WIDE)
         plot.toolbar.logo, plot.grid.visible = None, False
         plot.xaxis.axis_label, plot.yaxis.axis_label = map(PlainText, picture.axis_captions)
+        for axis, drawn in zip(picture.view.axes, (*plot.xaxis, *plot.yaxis), strict=False):
+            if axis.log:
+                spread_over_decades(drawn)
         if picture.is_grid:
             self._cells = ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh", "right", "top")})
             hatch = {"hatch_pattern": "/", "hatch_color": FAINT, "hatch_scale": 7, "fill_color": "white"}

@@ -10,7 +10,7 @@ import numpy as np
 import xarray
 from bokeh.models import Button, Column, CustomJS, Paragraph, PreText, Row
 
-from ..api.curves import boundaries
+from ..api.curves import find_boundaries
 from ..api.trajectories import outcome, to_attractor
 from ..errors import SweepError
 from . import downloads, readout
@@ -37,14 +37,14 @@ def _text(kind: Any, name: str, text: str = "", **styles: str) -> Any:
     return kind(text=text, disable_math=True, name=name, css_classes=[name], styles=css, stylesheets=wraps, **WIDE)
 
 
-def _curves(picture: Picture) -> xarray.Dataset | None:
+def _curves(picture: Picture, cancel: threading.Event) -> xarray.Dataset | None:
     if not picture.is_grid or min(picture.data.shape) < 2:
         return None
     lines = {
         n: np.linspace(0, size - 1, min(size, CURVE_LINES)).round().astype(int)
         for n, size in picture.data.sizes.items()
     }
-    return boundaries(picture.dataset.isel(lines))
+    return find_boundaries(picture.dataset.isel(lines), cancel.is_set)
 
 
 def _study_of(view: View) -> Any:
@@ -108,15 +108,19 @@ class Page:
         if self.source.current() is not self.source:
             raise SweepError("the store has been replaced, and is being opened again.")
 
-    def _watch(self, cancel: threading.Event) -> Iterator[Source]:
+    def _watch(self, cancel: threading.Event) -> Iterator[Source | str]:
+        """The store as it now is, or why it cannot be explored."""
         while not cancel.wait(WATCH_SECONDS):
-            with contextlib.suppress(SweepError):  # it is between its old study and its new one
-                if (source := self.source.current()) is not self.source:
-                    yield source
+            try:
+                yield self.source.current()
+            except SweepError as error:
+                yield f"this map is out of date: {error}"
 
-    def _replaced(self, source: Source) -> None:
-        spans = [[each.span for each in one.parameters.values()] for one in (source, self.source)]
-        self.address.reload(keeps_view=spans[0] == spans[1])
+    def _replaced(self, source: Source | str) -> None:
+        self._complain("watch", source if isinstance(source, str) else "")
+        if source is not self.source and not isinstance(source, str):
+            spans = [[each.span for each in one.parameters.values()] for one in (source, self.source)]
+            self.address.reload(keeps_view=spans[0] == spans[1])
 
     def _complain(self, job: str, message: str) -> None:
         """A job's error stays until that job is tried again, or the view changes."""
@@ -178,7 +182,7 @@ class Page:
             self._remember()
             if self.controls.boundaries.active:
                 self._curves_asked = True
-                self._start("curves", lambda cancel: [_curves(picture)], self.map.show_curves)
+                self._start("curves", lambda cancel: [_curves(picture, cancel)], self.map.show_curves)
 
     def _hover(self, x: float, y: float) -> None:
         if (picture := self.picture) and picture.covers(x, y):
@@ -217,7 +221,7 @@ class Page:
         curves = None
         if self.controls.boundaries.active:
             with contextlib.suppress(SweepError):  # the page says why it has none
-                curves = _curves(picture)
+                curves = _curves(picture, cancel)
         return downloads.figure_file(picture, curves)
 
     def _study_file(self, view: View, cancel: threading.Event) -> tuple[str, bytes]:

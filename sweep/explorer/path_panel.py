@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray
-from bokeh.models import Column, CustomJSTickFormatter, Div, Paragraph, PlainText, Row, Select
+from bokeh.models import Column, Div, Paragraph, PlainText, Row, Select
 from bokeh.plotting import figure
 from numpy.typing import NDArray
 
@@ -15,15 +15,12 @@ from ..plotting.labels import described
 from ..plotting.style import STATE_COLOURS
 from . import keys
 from .layout import WIDE, refill, wrapping
+from .ticks import short_numbers
 from .views import caption, parts
 
 MOST_LINES = len(STATE_COLOURS)
 MOST_TIMES = 20_000  # sent to the browser in one line
 MOST_NAMED = 12
-_SHORT_NUMBER = """
-const value = Number(tick.toPrecision(10)), plain = String(value), short = value.toExponential().replace("+", "")
-return short.length + 1 < plain.length ? short : plain
-"""
 INVITATION = "Click on the map to follow a point through time."
 
 
@@ -33,7 +30,7 @@ def _figure(name: str, title: str, across: str, up: str, **options: Any) -> Any:
     plot.xaxis.axis_label, plot.yaxis.axis_label = PlainText(across), PlainText(up)
     plot.xaxis.ticker.desired_num_ticks = 3
     for axis in (*plot.xaxis, *(() if "y_axis_type" in options else plot.yaxis)):
-        axis.formatter = CustomJSTickFormatter(code=_SHORT_NUMBER)
+        axis.formatter = short_numbers()
     heading = Paragraph(text=title, disable_math=True, margin=(5, 5, 0, 5), styles={"font-weight": "bold"}, **WIDE)
     return plot, Column(heading, plot, **WIDE)
 
@@ -73,7 +70,7 @@ class PathPanel:
         series, infected = _series(path), str(path.attrs["infected"])
         main = next((name for name in series if name.partition("[")[0] == infected), list(series)[-1])
         time = caption("t", path["t"])
-        self._draw_start(long_run.start(path), main, time)
+        self._draw_start(early := long_run.start(path), "The whole run" if early is path else "The start", main, time)
         self._draw_long_run(path, time)
         others = [name for name in series if name != main]
         # A single state has no plane of its own, so it is drawn against its rate.
@@ -84,11 +81,11 @@ class PathPanel:
         self._draw_plane()
         self.caption.text, self._plots.visible = heading, True
 
-    def _draw_start(self, early: xarray.Dataset, main: str, time: str) -> None:
+    def _draw_start(self, early: xarray.Dataset, title: str, main: str, time: str) -> None:
         series = _series(early)
         first = [main, *(name for name in series if name != main)][:MOST_LINES]
         colours = dict(zip((name for name in series if name in first), cycle(STATE_COLOURS)))
-        plot, panel = _figure("trajectory", "The start", time, "")
+        plot, panel = _figure("trajectory", title, time, "")
         every = 1 + len(early["t"]) // MOST_TIMES
         lines = [series[name][::every] for name in colours]
         plot.multi_line([early["t"].values[::every]] * len(lines), lines, color=list(colours.values()), line_width=1.5)

@@ -35,7 +35,9 @@ def _in_view(values: NDArray[Any], axis: Axis) -> NDArray[Any]:
     ordered, indices = np.unique(values, return_index=True)
     usable = ordered > 0 if axis.log else slice(None)
     places, indices = axis.share(ordered[usable]).round(9), indices[usable]  # a box rounds the ends
-    if not len(places) or places[-1] < 0 or places[0] > 1:
+    if len(places) < 2:
+        raise SweepError(f"the store has too few values of {axis.name} above zero for a log axis.")
+    if places[-1] < 0 or places[0] > 1:
         ends = f"{shown(float(ordered[0]))} to {shown(float(ordered[-1]))}"
         raise SweepError(f"the store has no points in that range: its {axis.name} goes from {ends}.")
     first = min(int(np.searchsorted(places, 0, "right")) - 1, len(places) - 2)

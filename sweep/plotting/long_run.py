@@ -37,7 +37,8 @@ def start(path: xarray.Dataset) -> xarray.Dataset:
     times, values = path["t"].values[known], data.values[known]
     moving = times[np.abs(values - values[-1]) > SETTLED * np.ptp(values)]
     maxima = times[1:-1][(values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])]
-    end = min(1.5 * moving.max(initial=0.0) or math.inf, maxima[SWINGS_AT_THE_START:].min(initial=math.inf))
+    settled = 0.0 if path.attrs.get("to_t_end") else 1.5 * moving.max(initial=0.0)  # that horizon was the question
+    end = min(settled or math.inf, maxima[SWINGS_AT_THE_START:].min(initial=math.inf))
     return path if 1.5 * end > times[-1] else path.isel(t=path["t"].values <= end)
 
 

@@ -170,3 +170,10 @@ def test_the_plot_of_a_replay_has_the_start_and_the_cycle():
     assert_allclose(end.get_ylim(), [cell.I_tail_min, cell.I_tail_max], rtol=0.03)
     (inset,) = sweep.plot(path, x="S", y="I").child_axes
     assert_allclose(inset.lines[0].get_ydata(), long_run(path))
+
+
+def test_a_replay_on_a_threshold_gets_to_its_end():
+    cell = sweep.run("sir-age", params={"R0": 1})
+    path = sweep.replay(cell)
+    assert (path.attrs["classification"], path.t[-1]) == ("undecided", cell.t_final)
+    assert path.I.notnull().all()

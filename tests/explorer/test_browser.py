@@ -191,6 +191,13 @@ def test_zooming_and_reset():
         is_at(typed)
         reset.click()
         is_at([[0.5, 5], [1, 200]])
+        page.mouse.move(*tab.place(3, 30))
+        for _ in range(40):
+            page.mouse.wheel(0, -600)
+        tab.eventually(lambda: np.testing.assert_array_less(np.ptp(tab.ends()[0]), 1e-6))
+        assert 0 < min(widths()) < 1e-6
+        reset.click()
+        is_at([[0.5, 5], [1, 200]])
         tab.shows(plane, "R0", "h", "I_max")
 
 
@@ -226,6 +233,8 @@ def test_the_view_outlasts_a_reload_a_cut_and_a_new_store():
         next(Path("s.zarr/I_min/c").rglob("0/0/0")).write_bytes(b"damaged")
         tab.choose("colour", "I_min")
         tab.says("message", "a chunk of the store is damaged; run its command again")
+        sweep.run("sirs-immunity", t_end=1, store="s.zarr", overwrite=True)
+        tab.says("message", "this map is out of date: s.zarr holds one point")
 
 
 def test_the_trajectory_shows_what_gave_the_class():

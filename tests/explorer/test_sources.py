@@ -112,7 +112,10 @@ def test_one_axis_and_lists_are_drawn_as_points(design):
     (panel := MapPanel(print, print, print)).show(picture)
     assert "extinct" in panel.key.text
     assert picture.cell(2.1, 2).R0 == 2
-    assert downloads.figure_file(picture, None)[1].startswith(b"\x89PNG")
+    (picture,) = stored.pictures(replace(stored.first, variable="I_max"), GOING)
+    saved = 255 * image.imread(io.BytesIO(downloads.figure_file(picture, None)[1]))
+    plotted = saved[:, : 3 * saved.shape[1] // 4]  # without the colour bar
+    assert (np.abs(plotted - picture.paint.colours[1]).max(axis=-1) <= 1).sum() > 100
 
 
 def test_without_the_extra_it_says_how_to_install_it(cli, monkeypatch):
