@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sweep.engine.accuracy import solve
+from sweep.engine.solve.policy import solve
 from sweep.study.study import make_study
 
 MODELS = Path(__file__).parents[1] / "tests" / "reference" / "models"

@@ -10,11 +10,13 @@ from unittest import mock
 import numpy as np
 
 import sweep
-from sweep.engine import integration
-from sweep.engine.integration import Request, integrate
-from sweep.engine.setup import Setup
+from sweep.engine.prepare.setup import Setup
+from sweep.engine.solve import integration
+from sweep.engine.solve.integration import integrate
+from sweep.engine.solve.runs import Request
+from sweep.kernels.compiler.fields import WIDTH
 from sweep.kernels.compiler.target import processor
-from sweep.kernels.layout import radau
+from sweep.kernels.methods import tableau
 from sweep.study.study import make_study
 
 from .workloads import fastest, side, worst_error
@@ -44,18 +46,16 @@ class OnePass:
 
 def kernel_shares(model, axes):
     """Of lanes that did useful work, and of processor time spent in kernels, in a whole run to a store."""
-    drive, calls = integration._drive, []
+    drive, calls = integration.drive, []
 
     def timed_drive(name, work, request):
         began = time.thread_time()
         drive(name, work, request)
-        schedule = work["schedule"]
-        calls.append(
-            (schedule["useful_lanes"], len(schedule["live"]) * schedule["attempts"], time.thread_time() - began)
-        )
+        queue = work["queue"]
+        calls.append((queue["useful_lanes"], WIDTH * queue["attempts"], time.thread_time() - began))
 
     sweep.run(model, t_end=1)
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(integration, "_drive", timed_drive):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(integration, "drive", timed_drive):
         began = time.process_time()
         sweep.run(model, axes, store=Path(folder, "map.zarr"))
         used, available, inside = np.sum(calls, axis=0)
@@ -78,7 +78,7 @@ def share_of_c_speed():
     betas, t_end = np.linspace(0.25, 0.5, 8 * side(64)), 20_000.0
     params = {"b": 0.001, "mu": 0.001, "lam": 0.1, "h": 100}
     ours = OnePass("sirs-immunity", {"beta": betas}, t_end, params=params)
-    tables = (radau.RISE_FROM_RATES, radau.TERMS_FROM_RATES, radau.NODES, radau.ERROR_PER_DEFECT)
+    tables = (tableau.RISE_FROM_RATES, tableau.POLYNOMIAL_FROM_RATES, tableau.NODES, tableau.ERROR_PER_DEFECT)
     method = np.concatenate([np.ravel(table) for table in tables])
     model = np.array([*params.values(), params["lam"] * np.exp(-params["mu"] * params["h"]), *ours.setup.start[0]])
     function, results = _compiled_c(), np.empty((len(betas) // 8, 4, 8))

@@ -8,6 +8,7 @@ from numba import njit, types
 from numba.core import cgutils, typed_passes, untyped_passes
 from numba.core.compiler import CompilerBase
 from numba.core.compiler_machinery import PassManager
+from numba.core.imputils import lower_constant
 from numba.extending import lower_builtin
 
 from . import memory, vectors  # noqa: F401 - importing them teaches numba the types
@@ -39,6 +40,12 @@ class _ShortPipeline(CompilerBase):
             manager.add_pass(step)
         manager.finalize()
         return [manager]
+
+
+@lower_constant(types.Dispatcher)
+def _function_as_argument(context: Any, builder: Any, kind: Any, function: Any) -> Any:
+    """Its type says which function it is. numba would also build in its address, which no other process shares."""
+    return context.get_dummy_value()
 
 
 def _compiled(function: F, inline: bool) -> F:

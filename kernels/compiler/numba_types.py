@@ -5,7 +5,7 @@ Here each is one register.
 """
 
 from collections.abc import Callable
-from typing import Any, get_args, get_origin
+from typing import Any, get_args, get_origin, get_type_hints
 
 from llvmlite import ir
 from numba import types
@@ -68,6 +68,10 @@ _SIMPLE = {
 def numba_type(annotation: Any) -> Any:
     if get_origin(annotation) is tuple:
         return types.BaseTuple.from_types([numba_type(part) for part in get_args(annotation)])
+    if hasattr(annotation, "_fields"):
+        return types.BaseTuple.from_types(
+            [numba_type(part) for part in get_type_hints(annotation).values()], annotation
+        )
     if get_origin(annotation) is fields.Records:
         (record,) = get_args(annotation)
         return ArrayType(RecordType(record), fields.layout(record)[1])

@@ -194,6 +194,12 @@ def from_index(builder: Any, base: Any, index: Any) -> Any:
     return advanced(builder, base, index)
 
 
+@_instruction(floats_type, lane_array_type)
+def as_floats(builder: Any, base: Any) -> Any:
+    """The same numbers, one at a time."""
+    return base
+
+
 def _call(builder: Any, function: Any, *args: Any) -> None:
     args = tuple(arg if arg.type == INT64 else bare_pointer(builder, arg) for arg in args)
     kind = ir.FunctionType(ir.VoidType(), [arg.type for arg in args])

@@ -12,6 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|[\w, ]+)", re.MULTILINE)
+_NAME = re.compile(r"(\w+)(?: as \w+)?")
 _ENTRY = re.compile(r"^@entry\ndef (\w+)[^\"#]*?->.*", re.MULTILINE)
 _BUILDER = "compiler.build"
 
@@ -36,7 +37,7 @@ class _Source:
 def _source(root: Path, module: str) -> _Source:
     text, imports = root.joinpath(*module.split(".")).with_suffix(".py").read_text(encoding="utf-8"), []
     for dots, path, listed in _IMPORT.findall(text):
-        home, names = [*module.split(".")[: -len(dots)], *filter(None, path.split("."))], re.findall(r"\w+", listed)
+        home, names = [*module.split(".")[: -len(dots)], *filter(None, path.split("."))], _NAME.findall(listed)
         if root.joinpath(*home).is_dir():
             imports += [(".".join([*home, name]), ["*"]) for name in names]
         else:

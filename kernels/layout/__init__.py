@@ -1,1 +1,1 @@
-"""The records that kernels work on, and the constants of the method. Python fills the same records."""
+"""The records that kernels work on, and small fixed tables. Python fills the same records."""

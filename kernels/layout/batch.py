@@ -10,6 +10,7 @@ class Point(Record):
 
     tolerance: float
     t_end: float
+    max_steps: int
     max_step: float
     repeat_period: float
     forcing_period: float  # if the infection is forced periodically, else NaN
@@ -17,30 +18,30 @@ class Point(Record):
     last_event: float  # the model itself changes until this time
     last_source: float  # infection may arrive from outside until this time
     memory: float  # the longest lag of all
-    reach: float  # the longest lag read by an integral or a snapshot
+    reach: float  # the longest lag read by an integral, or for `Batch.samples`
     incubation: float  # the longest lag at which past infection causes new infection
     first_piece: int
     piece_count: int
-    level: float  # where cycles are timed; given when a cycle is measured again
-    loops: int  # returns in one period
+    level: float  # of its Poincare section; given when a cycle is measured again
+    returns: int  # to that, in one period
+    shoot_after: float  # no cycle is solved for before this time, or farther than this from the true path
+    shoot_within: float
     measure_from: float  # when to start its tangents, even if it has no class by then
     zero_exponents: int  # that conserved totals give, or -1 if no exponent is left out
 
     classification: int
     reason: int
-    restless: int  # extinct among hosts that never rest, whose phase means nothing
-    wiped: int  # by the extinction floor
+    rule: int
+    abandoned: int  # it left its true path for a cycle that was not confirmed, and should be run again
     steps: int
-    wasted_steps: int  # in attempts at solving for a cycle that were given up
     t_departure: float  # when it left its true path to solve for a cycle; NaN if it never did
+    wait: float  # as in `Verdict`
     t_final: float
     low: float
     high: float
     log_low: float
     t_extremes: float  # a time by which those three had been reached
     log_final: float
-    turn_error: float  # relative, in its peaks and troughs; NaN if no error was carried to the end
-    log_error: float  # in `log_final`
     tail_low: float
     tail_high: float
     tail_log_low: float
@@ -81,16 +82,14 @@ class Batch(Record):
     mean_lags: Floats  # [point, integral], if there are totals
     disease_free: Floats  # [point, variable]: where to start looking for that state
     classify: int
-    carries_error: int
     solve_cycles: int
+    wants_multipliers: int  # closely enough to give a Lyapunov exponent
     cycle_tolerance: float
     exponent_tolerance: float  # relative, where the estimates converge
     exponent_floor: float  # growth in a step that is as good as none
     chaos_tolerance: float  # the relative standard error, where they do not
     extinction_floor: float
-    max_steps: int
     final: Floats  # [point, variable]
-    final_error: Floats  # [point, variable], if it was carried
     peak: Floats  # [point, variable]
     typical: Floats  # [point, variable]: the mean over the last part of the run
     departure: Floats  # [point, variable], at `t_departure`
@@ -100,11 +99,11 @@ class Batch(Record):
     equilibria: Floats  # [point, MOST_EQUILIBRIA, 2], if they are asked for: each one's level and growth rate
     lists_equilibria: int  # 1 for their levels alone, and 2 for their growth rates too
     time_count: int
-    times: Floats  # where snapshots are taken, ascending; the last snapshot is the final state
+    times: Floats  # at which the path is kept, ascending
     path: Floats  # [point, time, variable]
     step_capacity: int
     step_ends: Floats  # [point, step]: where each step that was accepted ended
     sample_count: int
     sample_tracks: Ints  # [lag]
     sample_lags: Floats  # ascending
-    samples: Floats  # [point, time + 1, lag]: the tracks' past at each snapshot
+    samples: Floats  # [point, time + 1, lag]: the tracks' past at each of those, and at the end

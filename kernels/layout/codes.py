@@ -28,6 +28,29 @@ class Reason(IntEnum):
     NEGATIVE_DELAY = 12
 
 
+class Rule(IntEnum):
+    """What gave a point its class."""
+
+    NONE = 0
+    DISEASE_FREE_EQUILIBRIUM = 1
+    FORCED_DECAY = 2
+    STEADY_DECAY = 3
+    ABSENT = 4
+    BELOW_FLOOR = 5
+    LONG_RUN_BELOW_FLOOR = 6
+    RUN_OUT = 7
+    ENDEMIC_EQUILIBRIUM = 8
+    DAMPED_SWINGS = 9
+    REST_DESPITE_FORCING = 10
+    SOLVED_CYCLE = 11
+    REPEATED_CYCLE = 12
+    IRREGULAR_SWINGS = 13
+
+
+RESTLESS = (Rule.FORCED_DECAY.value, Rule.STEADY_DECAY.value)  # among hosts whose phase means nothing
+REMOVED = (Rule.BELOW_FLOOR.value, Rule.RUN_OUT.value)  # what was left of the infection was taken away
+
+
 class Attractor(IntEnum):
     UNKNOWN = 0
     DISEASE_FREE = 1

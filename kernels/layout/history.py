@@ -1,6 +1,8 @@
 """The record of `history`."""
 
-from ..compiler.fields import Ints, LaneArray, Lanes, Record
+from ..compiler.fields import WIDTH, Ints, LaneArray, Lanes, Record
+
+ROW = WIDTH  # numbers in a row of the ring, so that one vector holds them
 
 
 class History(Record):
@@ -22,14 +24,11 @@ class History(Record):
     track_of: Ints  # [variable], or -1
     wrap: int
     max_capacity: int
-    rows: LaneArray  # [past step, track, lane]
+    rows: LaneArray  # [past step, track, lane]: scaled, by that step's own shift
     shifts: LaneArray  # [past step]: the shift in force when it was written
     tilts: LaneArray  # [past step]
     cursors: LaneArray  # [delayed term]: the past step that holds t - lag
     trial_cursors: LaneArray
-    overlaps: Ints  # [delayed term, stage]: whether some lane's delay ends within the step being tried
     stage_lags: LaneArray  # [stage, delayed term], if any changes
-    overlapping: int  # any does
-    inside: LaneArray  # [delayed term, stage]: in which lanes
-    overlap_base: LaneArray  # [view, delayed term, stage]
-    overlap_weights: LaneArray  # [delayed term, stage, stage]
+    within: LaneArray  # [stage, delayed term]: the fraction of the step being tried at which its delay ends, or 0
+    overlapping: int  # any does end within it

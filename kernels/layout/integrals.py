@@ -40,18 +40,17 @@ class Integral(Record):
     constant_count: int
     constants: LaneArray  # [lane, constant], each repeated across a vector
     rough_until: Floats  # [lane]
-    past_sums: LaneArray  # [view, stage]
+    past_sums: LaneArray  # [stage, view]
     marks: Ints  # [view, lane, 4]: where the recurrence stands, as `recurrence` describes
     recent: Floats  # [view, lane, 8]
     suffixes: Floats  # [past step, view, lane, 8]
     laid_panels: LaneArray  # [lane, panel, laid cell], or a tree of rules if the integrand is plain
     laid_panels_stride: int  # 0 if all points share their panels
     last_panel_laid: Ints  # [lane]
-    whole_panels: Ints  # [lane, stage]: how many lie within the step being tried
-    has_cut: Ints  # [lane, stage]: whether part of the next one does
-    cut_cells: LaneArray  # [lane, stage, laid cell]
-    step_moments: LaneArray  # [stage, term], if the integrand is plain
-    trial_terms: LaneArray  # [delayed value, term] of the stages as they stand
+    whole_panels: Ints  # [stage, lane]: how many lie within the step being tried
+    has_cut: Ints  # [stage, lane]: whether part of the next one does
+    cut_cells: LaneArray  # [stage, lane, laid cell]
+    step_moments: LaneArray  # [stage, power], if the integrand is plain
 
     cells: LaneArray  # [cell, frame entry]; this and the rest are scratch
     cell_weights: LaneArray

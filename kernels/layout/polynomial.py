@@ -1,74 +1,33 @@
-"""Small fixed-size algebra on the stages and terms of a step."""
+"""A step's polynomial. It is in u = (time - end)/length, so u runs from -1 to 0."""
 
+import math
 from typing import Any
 
-import numpy as np
+from ..compiler.fields import LaneArray, Lanes, Mask
+from ..compiler.jit import inlined, kernel
+from ..compiler.simd import larger, smaller, some, splat, where
+from .quadrature import COEFFICIENTS
 
-from ..compiler.fields import LaneArray, Lanes
-from ..compiler.jit import inlined
-from .radau import STAGES, TERMS, TERMS_FROM_RISE
-
-Stages = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]
-Terms = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
-LaneTerms = tuple[float, float, float, float, float, float]
-
-
-@inlined
-def stages_of(array: LaneArray, first: int, stride: int) -> Stages:
-    return (
-        array[first],
-        array[first + stride],
-        array[first + 2 * stride],
-        array[first + 3 * stride],
-        array[first + 4 * stride],
-    )
+PARTS = 4  # of a step, each taken to hold at most one turn
+Polynomial = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
+LanePolynomial = tuple[float, float, float, float, float, float]
 
 
 @inlined
-def set_stages(array: LaneArray, first: int, stride: int, values: Stages) -> None:
-    for stage in range(STAGES):
-        array[first + stage * stride] = values[stage]
-
-
-@inlined
-def combine(table: np.ndarray, row: int, values: Stages) -> Lanes:
-    early = values[0] * table[row, 0] + values[1] * table[row, 1] + values[2] * table[row, 2]
-    return early + values[3] * table[row, 3] + values[4] * table[row, 4]
-
-
-@inlined
-def transform(table: np.ndarray, values: Stages) -> Stages:
-    return (
-        combine(table, 0, values),
-        combine(table, 1, values),
-        combine(table, 2, values),
-        combine(table, 3, values),
-        combine(table, 4, values),
-    )
-
-
-@inlined
-def terms_of(array: LaneArray, variable: int) -> Terms:
-    at = variable * TERMS
+def polynomial_of(array: LaneArray, variable: int) -> Polynomial:
+    at = variable * COEFFICIENTS
     return array[at], array[at + 1], array[at + 2], array[at + 3], array[at + 4], array[at + 5]
 
 
 @inlined
-def lane_terms(array: LaneArray, variable: int, lane: int) -> LaneTerms:
-    at = variable * TERMS
-    return (
-        array[at, lane],
-        array[at + 1, lane],
-        array[at + 2, lane],
-        array[at + 3, lane],
-        array[at + 4, lane],
-        array[at + 5, lane],
-    )
+def lane_polynomial(a: LaneArray, variable: int, lane: int) -> LanePolynomial:
+    at = variable * COEFFICIENTS
+    return a[at, lane], a[at + 1, lane], a[at + 2, lane], a[at + 3, lane], a[at + 4, lane], a[at + 5, lane]
 
 
 @inlined
 def value_at(c: Any, u: Any) -> Any:
-    """A quintic's value, for numbers or for lanes."""
+    """For numbers or for lanes."""
     return c[0] + u * (c[1] + u * (c[2] + u * (c[3] + u * (c[4] + u * c[5]))))
 
 
@@ -78,23 +37,55 @@ def slope_at(c: Any, u: Any) -> Any:
 
 
 @inlined
-def fit_through(terms: LaneArray, variable: int, old: Lanes, values: Stages) -> None:
-    """Set a variable's terms to the polynomial through its old state and these values at the stages."""
-    rise = (values[0] - old, values[1] - old, values[2] - old, values[3] - old, values[4] - old)
-    terms[variable * TERMS] = values[STAGES - 1]
-    for term in range(1, TERMS):
-        terms[variable * TERMS + term] = combine(TERMS_FROM_RISE, term, rise)
+def derivative(c: Polynomial, g: Lanes) -> Polynomial:
+    """Of exp(g u) times the polynomial, over that exponential."""
+    low = c[1] + g * c[0], 2.0 * c[2] + g * c[1], 3.0 * c[3] + g * c[2]
+    return low[0], low[1], low[2], 4.0 * c[4] + g * c[3], 5.0 * c[5] + g * c[4], g * c[5]
 
 
 @inlined
-def about(c: LaneTerms, u: float) -> LaneTerms:
+def about(c: LanePolynomial, u: float) -> LanePolynomial:
     """The same polynomial, in the distance from `u`."""
     second = c[2] + u * (3.0 * c[3] + u * (6.0 * c[4] + u * (10.0 * c[5])))
-    return (
-        value_at(c, u),
-        slope_at(c, u),
-        second,
-        c[3] + u * (4.0 * c[4] + u * (10.0 * c[5])),
-        c[4] + 5.0 * u * c[5],
-        c[5],
-    )
+    third = c[3] + u * (4.0 * c[4] + u * (10.0 * c[5]))
+    return value_at(c, u), slope_at(c, u), second, third, c[4] + 5.0 * u * c[5], c[5]
+
+
+@kernel
+def zero_between(c: Polynomial, left: Lanes, right: Lanes, lanes: Mask, last_correction: float) -> Lanes:
+    """Newton's method, kept within a bracket by bisection. The error is about the last correction's square."""
+    at_left, at_right = value_at(c, left), value_at(c, right)
+    sign = where(at_left < at_right, 1.0, -1.0)
+    u = smaller(larger(left + (right - left) * at_left / (at_left - at_right), left), right)
+    for _ in range(60):
+        excess = value_at(c, u)
+        left, right = where(sign * excess < 0.0, u, left), where(sign * excess < 0.0, right, u)
+        new = u - excess / slope_at(c, u)
+        inside = (new >= left) & (new <= right)
+        done = (inside & (abs(new - u) < last_correction)) | (right - left < last_correction**2)
+        u, lanes = where(lanes, where(inside, new, 0.5 * (left + right)), u), lanes & ~done
+        if not some(lanes):
+            break
+    return u
+
+
+@kernel
+def first_zero(c: Polynomial, start: Lanes, noise: Lanes, lanes: Mask) -> Lanes:
+    """Where it first falls through zero, by more than `noise`; or infinity. `start` is its exact value at -1."""
+    found, before, slope = splat(math.inf), start, slope_at(c, -1.0)
+    for part in range(PARTS):
+        left, right = splat(part / PARTS - 1.0), splat((part + 1) / PARTS - 1.0)
+        after, next_slope = value_at(c, right), slope_at(c, right)
+        falls = lanes & (before >= -noise) & (after < -noise)
+        # Between two samples on one side, it may turn on the other.
+        grazes = lanes & ~falls & (((slope < 0.0) & (next_slope > 0.0)) | ((slope > 0.0) & (next_slope < 0.0)))
+        grazes &= smaller(abs(before), abs(after)) * PARTS < larger(abs(slope), abs(next_slope))
+        if some(grazes):
+            turn = zero_between(derivative(c, splat(0.0)), left, right, grazes, 1e-4)
+            dips = grazes & (before >= -noise) & (value_at(c, turn) < -noise)
+            rises = grazes & (value_at(c, turn) >= -noise) & (after < -noise)
+            left, right, falls = where(rises, turn, left), where(dips, turn, right), falls | dips | rises
+        if some(falls):
+            found, lanes = where(falls, zero_between(c, left, right, falls, 1e-7), found), lanes & ~falls
+        before, slope = after, next_slope
+    return found

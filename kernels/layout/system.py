@@ -9,9 +9,7 @@ from ..compiler.fields import Function, Ints, LaneArray, Record, Records
 
 # A switch is a step whose argument holds a state. Its side stays fixed until the moment of crossing has been found.
 AS_WRITTEN, BELOW, ABOVE, SLIDING = -1.0, 0.0, 1.0, 2.0
-# Its guards: the argument, its rate of change on each side, its slope by the pivot, and the size of its terms.
-ARGUMENT, RISE_BELOW, RISE_ABOVE, PIVOT_SLOPE, ARGUMENT_SIZE = range(5)
-GUARD_SIZE = 5
+GUARD_SIZE = 5  # numbers that tell where a lane stands to one, as `flow.switches` lists them
 
 
 class Variable(Record):
@@ -80,7 +78,7 @@ class System(Record):
     stage_lags: Function  # [delayed term]
     pulses: Function  # [kind, variable]: the values just after
     guards: Function  # [switch, GUARD_SIZE]
-    slopes: Function  # [coupling]
+    jacobian: Function  # [coupling]
     contents: Function  # [variable], from a frame and then each integral's mean lag: see `lowering.totals`
     interrupted: Ints  # one flag, which another thread sets to end all work
     points: Ints  # [lane]: its place in the batch

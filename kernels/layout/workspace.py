@@ -1,24 +1,28 @@
 """All that the main loop works on. Kernels allocate nothing: the caller supplies it all."""
 
-from ..compiler.fields import Ints, Lanes, Record, Records
-from .batch import Batch
-from .evidence import Evidence
-from .history import History
-from .integrals import Integral
+from ..compiler.fields import Lanes, Record, Records
+from .evidence import Gathered, Votes
+from .flow import Flow
 from .linear import Linear
-from .returns import Returns
-from .step import Clock, Step
-from .system import System
+from .orbits import Orbit
+
+# A lane's states. It is on its point's true path while it is FOLLOWING, or COLLECTING returns to aim a search by.
+IDLE, FOLLOWING, COLLECTING, SOLVING, CONFIRMING, MEASURING = range(6)
+SOLVED, GIVEN_UP = MEASURING + 1, MEASURING + 2  # how a search ends; no lane stays in these
 
 
 class Schedule(Record):
-    """Which lanes are in use, and when each next needs attention."""
+    """What each lane is doing, and when it next needs attention."""
 
-    live: Lanes
+    state: Lanes
     next_review: Lanes  # in steps
     review_time: Lanes
-    next_output: Lanes
-    next_snapshot: Ints  # [lane]
+    step_limit: Lanes
+
+
+class Queue(Record):
+    """The batch's way through the lanes."""
+
     one_step_at_a_time: int
     next_point: int
     attempts: int  # vector steps tried, and the lanes that were in use during them
@@ -28,15 +32,12 @@ class Schedule(Record):
 
 
 class Workspace(Record):
-    """Only the modules at the top of `kernels` take this. All others take the records that they use."""
+    """Only the modules at the top of `kernels` take this."""
 
-    system: System
-    batch: Batch
+    flow: Flow
+    queue: Queue
     schedule: Schedule
-    clock: Clock
-    step: Step
-    history: History
-    integrals: Records[Integral]
     linear: Linear
-    evidence: Evidence
-    returns: Returns
+    gathered: Gathered
+    votes: Records[Votes]  # [lane]
+    orbits: Records[Orbit]  # [lane]

@@ -2,16 +2,15 @@
 
 import math
 
-from ..compiler.fields import Records
 from ..compiler.jit import inlined, kernel
 from ..layout.batch import MOST_EQUILIBRIA, Batch
-from ..layout.codes import Classification
-from ..layout.integrals import Integral
+from ..layout.codes import RESTLESS, Classification
+from ..layout.flow import Flow
 from ..layout.linear import Linear
 from ..layout.system import System
 from .equilibria import converge, damping_for, holds_in_future, neutral_band, pose_newton_step, solve_newton_step
 from .linearisation import linearise
-from .members import add_member, add_relaxing_bystanders, choose_core, clear_members
+from .members import add_member, add_relaxing_bystanders, choose_core, clear_members, save_state
 from .rightmost import rightmost_root
 from .totals import impose_totals
 from .winding import count_roots
@@ -40,10 +39,9 @@ def _steer_clear(system: System, linear: Linear) -> None:
 
 
 @kernel
-def _guarded_newton(
-    system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int, time: float, deflated: bool
-) -> bool:
+def _guarded_newton(flow: Flow, linear: Linear, index: int, time: float, deflated: bool) -> bool:
     """Newton's method from afar, with steps cut short where a variable would change sign."""
+    system, batch = flow.system, flow.batch
     largest_host = 0.0  # a conserved total spreads its rounding over all the others
     for variable in range(system.size if batch.total_count else 0):
         if system.variables[variable].core and not system.variables[variable].infection:
@@ -51,7 +49,7 @@ def _guarded_newton(
     for _ in range(60):
         if system.interrupted[0]:
             break
-        linearise(system, integrals, linear, LANE, time)
+        linearise(flow, linear, LANE, time)
         pose_newton_step(system, linear, 0.0 if deflated else damping_for(system, linear, time), deflated)
         if batch.total_count:
             impose_totals(system, batch, linear, index)
@@ -78,15 +76,14 @@ def _guarded_newton(
             if new != old:
                 largest = max(largest, abs(new - old) / max(abs(new), abs(old)))
         if largest < 1e-6:
-            return converge(system, integrals, linear, LANE, time, 8)
+            return converge(flow, linear, LANE, time, 8)
     return False
 
 
 @kernel
-def _find_endemic(
-    system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int, time: float
-) -> bool:
+def _find_endemic(flow: Flow, linear: Linear, index: int, time: float) -> bool:
     """The one that the run reached or circled. Failing that, the one with the most infection."""
+    system, batch = flow.system, flow.batch
     point = batch.points[index]
     most = VANISHED * _extent(system, batch, index, system.infected)
     found = False
@@ -94,44 +91,36 @@ def _find_endemic(
         for variable in range(system.size):
             at, guess = index * system.size + variable, _extent(system, batch, index, variable)
             if attempt < 2:
-                guess = (
-                    batch.typical[at]
-                    if attempt or point.classification == Classification.OSCILLATING.value
-                    else batch.final[at]
-                )
+                circled = attempt > 0 or point.classification == Classification.OSCILLATING.value
+                guess = batch.typical[at] if circled else batch.final[at]
             elif system.variables[variable].infection:
                 guess *= START_SIZES[attempt - 2]
             linear.state[variable] = guess
         choose_core(system, linear, True, True)
         deflated = attempt >= 2 and system.variables[system.infected].infection != 0
-        if (
-            _guarded_newton(system, batch, integrals, linear, index, time, deflated)
-            and abs(linear.state[system.infected]) > most
-        ):
+        if _guarded_newton(flow, linear, index, time, deflated) and abs(linear.state[system.infected]) > most:
             if attempt < 2:
                 return True
             found, most = True, abs(linear.state[system.infected])
-            for variable in range(system.size):
-                linear.saved_state[variable] = linear.state[variable]
+            save_state(system, linear)
     if found:
         for variable in range(system.size):
             linear.state[variable] = linear.saved_state[variable]
-        linearise(system, integrals, linear, LANE, time)
+        linearise(flow, linear, LANE, time)
     return found
 
 
 @kernel
-def _find_disease_free(
-    system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int, time: float, invaded: bool
-) -> bool:
+def _find_disease_free(flow: Flow, linear: Linear, index: int, time: float, invaded: bool) -> bool:
     """The one that a first case meets if `invaded`, and otherwise the one that the run ended at."""
+    system, batch = flow.system, flow.batch
     for attempt in range(0 if invaded else 1, 3):
         for variable in range(system.size):
             at = index * system.size + variable
             guess = batch.disease_free[at] if attempt == 0 else batch.final[at] if attempt == 1 else batch.peak[at]
             linear.state[variable] = 0.0 if system.variables[variable].infection else guess
         choose_core(system, linear, False, True)
-        if _guarded_newton(system, batch, integrals, linear, index, time, False):
+        if _guarded_newton(flow, linear, index, time, False):
             return True
     return False
 
@@ -156,13 +145,12 @@ def _righter(a: complex, b: complex) -> complex:
 
 
 @kernel
-def _rightmost_of_bystanders(
-    system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int, band: float
-) -> complex:
+def _rightmost_of_bystanders(flow: Flow, linear: Linear, index: int, band: float) -> complex:
     """Their roots may depend on their own values at rest."""
+    system = flow.system
     clear_members(system, linear)
     add_relaxing_bystanders(system, linear)
-    _guarded_newton(system, batch, integrals, linear, index, LATE, False)
+    _guarded_newton(flow, linear, index, LATE, False)
     clear_members(system, linear)
     for variable in range(system.size):
         if not (system.variables[variable].core or system.variables[variable].dormant):
@@ -171,45 +159,38 @@ def _rightmost_of_bystanders(
 
 
 @kernel
-def _stays_put(system: System, integrals: Records[Integral], linear: Linear) -> bool:
-    choose_core(system, linear, True, True)
-    return holds_in_future(system, integrals, linear, LANE, LATE)
+def _stays_put(flow: Flow, linear: Linear) -> bool:
+    choose_core(flow.system, linear, True, True)
+    return holds_in_future(flow, linear, LANE, LATE)
 
 
 @kernel
-def analyse_point(system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int) -> None:
+def analyse_point(flow: Flow, linear: Linear, index: int) -> None:
     """At rest, the Lyapunov exponent is the rightmost root where the run ended."""
-    point = batch.points[index]
+    system = flow.system
+    point = flow.batch.points[index]
     if point.sliding:
         return
-    extinct = point.classification == Classification.EXTINCT.value and not point.restless
-    endemic = _find_endemic(system, batch, integrals, linear, index, LATE)
-    found = endemic or _find_disease_free(system, batch, integrals, linear, index, LATE, False)
-    if found and _stays_put(system, integrals, linear):
+    extinct = point.classification == Classification.EXTINCT.value and point.rule not in RESTLESS
+    endemic = _find_endemic(flow, linear, index, LATE)
+    found = endemic or _find_disease_free(flow, linear, index, LATE, False)
+    if found and _stays_put(flow, linear):
         point.equilibrium, band = linear.state[system.infected], neutral_band(system, linear, LATE)
         root = _rightmost_of_core(system, linear, band, endemic)
         if point.classification == Classification.PERMANENT.value if endemic else extinct:
             point.exponent = root.real
-        root = _righter(root, _rightmost_of_bystanders(system, batch, integrals, linear, index, band))
+        root = _righter(root, _rightmost_of_bystanders(flow, linear, index, band))
         point.growth_rate, point.frequency = root.real, root.imag
-    if (
-        endemic
-        and extinct
-        and _find_disease_free(system, batch, integrals, linear, index, LATE, False)
-        and _stays_put(system, integrals, linear)
-    ):
+    if endemic and extinct and _find_disease_free(flow, linear, index, LATE, False) and _stays_put(flow, linear):
         point.exponent = _rightmost_of_core(system, linear, neutral_band(system, linear, LATE), False).real
 
 
 @kernel
-def find_invasion_rate(system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int) -> None:
+def find_invasion_rate(flow: Flow, linear: Linear, index: int) -> None:
     """How fast a trace of infection grows where there is none, if the hosts come to rest there."""
-    point, infects = batch.points[index], system.variables[system.infected].infection
-    if not (
-        infects
-        and _find_disease_free(system, batch, integrals, linear, index, LATE, True)
-        and _stays_put(system, integrals, linear)
-    ):
+    system = flow.system
+    point, infects = flow.batch.points[index], system.variables[system.infected].infection
+    if not (infects and _find_disease_free(flow, linear, index, LATE, True) and _stays_put(flow, linear)):
         return
     band = neutral_band(system, linear, LATE)
     choose_core(system, linear, False, True)
@@ -220,27 +201,25 @@ def find_invasion_rate(system: System, batch: Batch, integrals: Records[Integral
 
 
 @kernel
-def list_equilibria(system: System, batch: Batch, integrals: Records[Integral], linear: Linear, index: int) -> None:
+def list_equilibria(flow: Flow, linear: Linear, index: int) -> None:
     """Every one with infection that Newton's method finds from starts of all sizes, with its growth rate."""
+    system, batch = flow.system, flow.batch
     extent = _extent(system, batch, index, system.infected)
     for attempt in range(LISTING_STARTS):
         for variable in range(system.size):
             size = 10.0 ** (9 - attempt) if system.variables[variable].infection else 1.0
             linear.state[variable] = size * _extent(system, batch, index, variable)
         choose_core(system, linear, True, True)
-        if not _guarded_newton(
-            system, batch, integrals, linear, index, LATE, system.variables[system.infected].infection != 0
-        ):
+        if not _guarded_newton(flow, linear, index, LATE, system.variables[system.infected].infection != 0):
             continue
         level = linear.state[system.infected]
         new = abs(level) > VANISHED * extent and linear.known_count < MOST_EQUILIBRIA
         for known in range(linear.known_count):
             new &= abs(level - linear.known_levels[known]) > 1e-7 * abs(level)
-        if new and _stays_put(system, integrals, linear):
+        if new and _stays_put(flow, linear):
             at, linear.known_levels[linear.known_count] = 2 * (index * MOST_EQUILIBRIA + linear.known_count), level
             batch.equilibria[at], linear.known_count = level, linear.known_count + 1
             if batch.lists_equilibria > 1:
-                batch.equilibria[at + 1] = _rightmost_of_core(
-                    system, linear, neutral_band(system, linear, LATE), True
-                ).real
+                band = neutral_band(system, linear, LATE)
+                batch.equilibria[at + 1] = _rightmost_of_core(system, linear, band, True).real
     linear.known_count = 0

@@ -2,10 +2,9 @@
 
 import math
 
-from ..compiler.fields import Records
 from ..compiler.jit import entry, kernel
 from ..compiler.simd import call
-from ..layout.integrals import Integral
+from ..layout.flow import Flow
 from ..layout.linear import Linear
 from ..layout.system import System
 from .linearisation import fastest_rate, fill_matrix, linearise, slope_at
@@ -62,16 +61,14 @@ def damping_for(system: System, linear: Linear, time: float) -> float:
 
 
 @entry
-def converge(
-    system: System, integrals: Records[Integral], linear: Linear, lane: int, time: float, iterations: int
-) -> bool:
+def converge(flow: Flow, linear: Linear, lane: int, time: float, iterations: int) -> bool:
     """Take `linear.state` to an equilibrium of the members. Those at rest at exactly zero stay there."""
     largest = 1.0
-    for _ in range(0 if system.interrupted[0] else iterations):
-        linearise(system, integrals, linear, lane, time)
+    for _ in range(0 if flow.system.interrupted[0] else iterations):
+        linearise(flow, linear, lane, time)
         if _balanced(linear, 1e-8 if largest < 1e-11 else 2e-14):
             return True
-        newton_step(system, linear, time)
+        newton_step(flow.system, linear, time)
         largest = 0.0
         for row in range(linear.member_count):
             variable = linear.members[row]
@@ -82,15 +79,16 @@ def converge(
 
 
 @entry
-def holds_in_future(system: System, integrals: Records[Integral], linear: Linear, lane: int, time: float) -> bool:
+def holds_in_future(flow: Flow, linear: Linear, lane: int, time: float) -> bool:
     """For a model that depends on t: whether the equilibrium and its Jacobian have stopped changing."""
+    system = flow.system
     if system.never_rests or not system.reads_time:
         return not system.never_rests
     for index in range(linear.slope_count):
         linear.saved_slopes[index] = slope_at(system, linear, index)
     for _ in range(80):
         time *= 1.1892
-        linearise(system, integrals, linear, lane, time)
+        linearise(flow, linear, lane, time)
         if not _balanced(linear, 1e-9):
             return False
         for index in range(linear.slope_count):
@@ -113,12 +111,12 @@ def _survives_pulses(system: System, linear: Linear, lane: int) -> bool:
 
 
 @entry
-def balances_in_future(system: System, integrals: Records[Integral], linear: Linear, lane: int, time: float) -> bool:
+def balances_in_future(flow: Flow, linear: Linear, lane: int, time: float) -> bool:
     """Whether the equilibrium stays one, though its Jacobian may change."""
     for _ in range(80):
         time *= 1.0123
-        linearise(system, integrals, linear, lane, time)
-        if not (_balanced(linear, 1e-12) and _survives_pulses(system, linear, lane)):
+        linearise(flow, linear, lane, time)
+        if not (_balanced(linear, 1e-12) and _survives_pulses(flow.system, linear, lane)):
             return False
     return True
 

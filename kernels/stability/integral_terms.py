@@ -3,9 +3,9 @@
 from ..compiler.fields import WIDTH, Lanes, Records
 from ..compiler.jit import entry, inlined, kernel
 from ..compiler.simd import highest_bit, total
-from ..integrals.at_rest import is_rough_at_rest, summands_at_rest, value_at_rest
-from ..integrals.bisection import FINISHED, WHOLE, edges_of, piece_after
-from ..integrals.panels import panel_range, panel_row
+from ..flow.integrals.at_rest import is_rough_at_rest, summands_at_rest, value_at_rest
+from ..flow.integrals.bisection import FINISHED, WHOLE, edges_of, piece_after
+from ..flow.integrals.panels import panel_range, panel_row
 from ..layout.integrals import Integral
 from ..layout.linear import MOST_CUTS, Linear, Term
 from ..layout.system import System

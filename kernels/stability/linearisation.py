@@ -2,14 +2,13 @@
 
 import math
 
-from ..compiler.fields import Records
 from ..compiler.jit import entry, inlined
 from ..compiler.simd import call, splat
-from ..integrals.at_rest import value_at_rest
-from ..layout.integrals import Integral
+from ..flow.integrals.at_rest import value_at_rest
+from ..flow.rates import work_out_forcings
+from ..layout.flow import Flow
 from ..layout.linear import Linear
 from ..layout.system import System
-from ..step.collocation import work_out_forcings
 from .complex_numbers import exponential
 from .integral_terms import linearise_integrals
 from .sparse import add, clear
@@ -27,7 +26,7 @@ def _is_exhausted_host(system: System, linear: Linear, place: int) -> bool:
 
 @inlined
 def _fill_jacobian(system: System, linear: Linear, lane: int) -> None:
-    call(system.slopes, linear.frame, system.constants, linear.outputs, 1)
+    call(system.jacobian, linear.frame, system.constants, linear.outputs, 1)
     for index in range(linear.slope_count):
         linear.jacobian[linear.slopes[index].variable * system.frame_size + linear.slopes[index].place] = 0.0
     for index in range(system.coupling_count):
@@ -41,8 +40,9 @@ def _fill_jacobian(system: System, linear: Linear, lane: int) -> None:
 
 
 @entry
-def linearise(system: System, integrals: Records[Integral], linear: Linear, lane: int, time: float) -> None:
+def linearise(flow: Flow, linear: Linear, lane: int, time: float) -> None:
     """Evaluate everything at `linear.state`, held for all past time."""
+    system = flow.system
     frame, size = linear.frame, system.size
     frame[0] = splat(time)
     for variable in range(size):
@@ -55,7 +55,7 @@ def linearise(system: System, integrals: Records[Integral], linear: Linear, lane
         for delay in range(system.delay_count):
             linear.lags[delay] = linear.outputs[delay, lane]
     for index in range(system.integral_count):
-        frame[1 + size + system.delay_count + index] = splat(value_at_rest(integrals[index], lane, frame, 0))
+        frame[1 + size + system.delay_count + index] = splat(value_at_rest(flow.integrals[index], lane, frame, 0))
     if system.forcing_count:
         work_out_forcings(system, frame, linear.outputs, 1)
     call(system.rates, frame, system.constants, linear.outputs, 1)
@@ -64,7 +64,7 @@ def linearise(system: System, integrals: Records[Integral], linear: Linear, lane
         linear.residual[variable], linear.gross[variable] = linear.outputs[variable, lane] - own, 0.0
     _fill_jacobian(system, linear, lane)
     if system.integral_count:
-        linearise_integrals(system, integrals, linear, lane)
+        linearise_integrals(system, flow.integrals, linear, lane)
 
 
 @inlined

@@ -36,3 +36,15 @@ def add_relaxing_bystanders(system: System, linear: Linear) -> None:
         kind = system.variables[variable]
         if not (kind.core or kind.dormant) and (relaxes or kind.algebraic):
             add_member(linear, variable)
+
+
+@inlined
+def guess(linear: Linear, variable: int, value: float) -> None:
+    """Where the next search starts."""
+    linear.state[variable] = value
+
+
+@inlined
+def save_state(system: System, linear: Linear) -> None:
+    for variable in range(system.size):
+        linear.saved_state[variable] = linear.state[variable]

@@ -8,7 +8,7 @@ from ..compiler.fields import WIDTH, LaneArray, Lanes
 from ..compiler.jit import entry, inlined, kernel
 from ..compiler.simd import from_row, put, some, splat, total, where
 from ..layout.linear import TERM_MOMENTS, Linear, TermPack
-from ..layout.radau import TERMS_FROM_GAUSS
+from ..layout.quadrature import POLYNOMIAL_FROM_GAUSS
 from .complex_numbers import exponential
 
 Complex = tuple[Lanes, Lanes]
@@ -30,7 +30,7 @@ def _expand(data: LaneArray) -> None:
     for power in range(WIDTH):
         coefficient = splat(0.0)
         for node in range(WIDTH):
-            coefficient += TERMS_FROM_GAUSS[power, node] * data[WIDTH + node]
+            coefficient += POLYNOMIAL_FROM_GAUSS[power, node] * data[WIDTH + node]
         data[power] = coefficient
     for order in range(TERM_MOMENTS):
         moment = splat(0.0)

@@ -2,6 +2,7 @@
 
 The determinant's phase is followed up the line until a bound on the delayed terms shows that it
 can wind no further. So no root is missed, whatever its frequency.
+See Delves and Lyness, Math. Comp. 21 (1967) 543.
 """
 
 import math

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..engine.disease_free import disease_free_state
-from ..engine.invasion import Invasion
-from ..engine.reproduction import reproduction_number, why_no_reproduction_number
-from ..engine.setup import Setup
+from ..engine.analysis.disease_free import disease_free_state
+from ..engine.analysis.invasion import Invasion
+from ..engine.analysis.reproduction import reproduction_number, why_no_reproduction_number
+from ..engine.prepare.setup import Setup
 from ..lowering.age import is_oldest_age
 from ..lowering.new_infection import hosts_and_infection, reproduction_parameter
 from ..lowering.system import System

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.integration import Run, integrate_fitted
-from ..engine.invasion import fill_invasion_rates
+from ..engine.analysis.equilibria import with_equilibria
+from ..engine.analysis.invasion import fill_invasion_rates
+from ..engine.solve.integration import fitted, integrate
+from ..engine.solve.runs import Run
 from ..errors import SweepError
 from ..language.operations import Array
 from ..running.threads import usable_cores
@@ -52,7 +54,9 @@ class Slice:
         def solve(first: int) -> Run:
             batch = rows[first : first + BATCH]
             values = self.settings.values(dict(zip(self.names, batch.T, strict=True)), len(batch))
-            run = integrate_fitted(system, values, 1e-4, request, TOLERANCE)
+            run = Run.blank(len(batch), len(system.variables), request)
+            for some, setup in fitted(system, values, TOLERANCE, request.t_end):
+                run[some] = with_equilibria(setup, integrate(setup, 1e-4, request), request)
             if not listing:
                 fill_invasion_rates(system, values, run.points)
             return run

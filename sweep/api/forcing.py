@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..engine.setup import Setup
+from ..engine.prepare.setup import Setup
 from ..language.operations import Array
 from ..store.attributes import read_settings
 from ..study.design import Design

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from ..engine.integration import CancelledError
+from ..engine.solve.runs import CancelledError
 from ..errors import SweepError, shown
 from ..results.variables import coordinates_of, study_variables
 from ..running.execute import Execution, Outcome, execute
@@ -95,7 +95,8 @@ def run(
     stability
         Also find each point's equilibrium and its rightmost characteristic root.
     max_steps
-        The steps after which a point is `undecided`. The default is three million.
+        The most steps for a point, in all of its runs. One with no class by then is `undecided`.
+        The default is three million.
     extinction_floor
         An amount of infection below which there is none, as in a finite population.
     ages

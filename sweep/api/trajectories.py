@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import limits
-from ..engine.accuracy import solve
-from ..engine.ages import with_age_grid
-from ..engine.approach import Goal, approach
-from ..engine.density import age_density, sample_ages
-from ..engine.integration import CancelledError
+from ..engine.prepare.ages import with_age_grid
+from ..engine.prepare.density import age_density, sample_ages
+from ..engine.solve.approach import Goal, approach
+from ..engine.solve.policy import solve
+from ..engine.solve.runs import CancelledError
 from ..errors import SweepError, finite_number, shown, suggestion, whole_number
 from ..kernels.layout.codes import Classification, Reason
 from ..language.operations import Array

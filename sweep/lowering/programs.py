@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..kernels.layout.radau import TERMS
+from ..kernels.layout.quadrature import COEFFICIENTS
 from ..language.nodes import LAG, Node, make, substitute
 from ..native.program import Program
 from .integrals import Integral
@@ -34,7 +34,7 @@ def over_panels(integral: Integral, integrand: Node, outer: Sequence[Node]) -> P
 
     Its variable is time, not scaled to the step, because multiplications are what limit this loop.
     """
-    terms = _inputs("term", TERMS * len(integral.delayed))
-    past = _polynomials(_OFFSET - LAG, terms, TERMS)
+    terms = _inputs("term", COEFFICIENTS * len(integral.delayed))
+    past = _polynomials(_OFFSET - LAG, terms, COEFFICIENTS)
     integrand = substitute(integrand, dict(zip(integral.delayed_inputs, past, strict=True)))
     return Program((*integral.lag_inputs, _WEIGHT), (_WEIGHT * integrand,), (_OFFSET, *outer, *terms))

@@ -22,7 +22,7 @@ _HOMES = {
     "judge_panels": "fitting",
     "find_null_spaces": "stability.sparse",
 }
-_ONLY_FOR_INTEGRALS = ("integrals.", "stability.integral_terms", "stability.transforms")
+_ONLY_FOR_INTEGRALS = ("flow.integrals.", "stability.integral_terms", "stability.transforms")
 # numba's convention: a status, then pointers for the result and an exception, then the arguments.
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 _lock = threading.Lock()
@@ -44,7 +44,8 @@ def _address(entry: str) -> ctypes.c_void_p:
 
 
 def units_behind(entry: str, with_integrals: bool) -> list[str]:
-    names = [_HOMES[entry]]
+    """Of one that Python calls, or of any other as "module:name"."""
+    names = [_HOMES.get(entry) or entry.partition(":")[0]]
     for name in names:
         called = (other for other in unit(name).calls if with_integrals or not other.startswith(_ONLY_FOR_INTEGRALS))
         names += [other for other in called if other not in names]
@@ -62,12 +63,16 @@ def _load(names: list[str]) -> None:
         _loaded.add(name)
 
 
+def entry_address(entry: str, with_integrals: bool = False) -> int:
+    with _lock:
+        _load(units_behind(entry, with_integrals))
+    return _address(entry.rpartition(":")[2]).value or 0
+
+
 @cache
 def kernel(entry: str, with_integrals: bool = False) -> Callable[[int], int]:
     """A function of a record's address. It releases the GIL."""
-    with _lock:
-        _load(units_behind(entry, with_integrals))
-    function = _Entry(_address(entry).value or 0)
+    function = _Entry(entry_address(entry, with_integrals))
 
     def run(record: int) -> int:
         result, exception = ctypes.c_int64(), ctypes.c_void_p()

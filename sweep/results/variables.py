@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.accuracy import Solution
-from ..engine.density import age_density
-from ..engine.peaks import attractor_peaks
-from ..engine.reproduction import reproduction_number, why_no_reproduction_number
+from ..engine.analysis.peaks import attractor_peaks
+from ..engine.analysis.reproduction import reproduction_number, why_no_reproduction_number
+from ..engine.prepare.density import age_density
+from ..engine.solve.policy import Solution
 from ..errors import SweepError, shown
-from ..kernels.layout.codes import Attractor, Classification, Reason
+from ..kernels.layout.codes import Attractor, Classification, Reason, Rule
 from ..language.nodes import parameter
 from ..language.operations import Array
 from ..lowering.age import Cohorts
@@ -178,6 +178,7 @@ def _declared(settings: Settings, swept: tuple[str, ...]) -> list[Variable]:
         *_not_given(system, {*settings.params, *swept}),
         *(stability if settings.stability else []),
         Variable("attractor", "kind of attractor reached", _field("attractor"), Attractor, gives_way=True),
+        Variable("evidence", "rule that gave the class", _field("rule"), Rule, gives_way=True),
         Variable("reason", "why the point is undecided or failed", _field("reason"), Reason),
         Variable(CLASSIFICATION, "long-run behaviour", _field("classification"), Classification),
     ]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
-from ..engine.integration import CancelledError
+from ..engine.solve.runs import CancelledError
 from ..errors import SweepError, whole_number
 from ..kernels.layout.codes import Classification, Reason
 from ..results.labelling import warn_of_unknown_names

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.accuracy import solve
-from ..engine.tracking import tail_range
+from ..engine.analysis.answers import answer
 from ..kernels.layout.codes import Classification, Reason
 from ..results.variables import CLASSIFICATION, result_variables
 from ..study.design import Design, Region
@@ -65,8 +64,7 @@ def compute_tile(
     for first in range(0, len(wanted), BATCH_POINTS):
         rows = wanted[first : first + BATCH_POINTS]
         values = settings.values(design.columns(rows), len(rows))
-        solution = solve(settings.system, values, request)
-        solution.tracked = {each.name: tail_range(each, values, request, solution) for each in settings.tracked}
+        solution = answer(settings.system, values, request, settings.tracked)
         for variable in variables:
             results[variable.name][rows] = variable.compute(solution, values)
     return {v.name: results[v.name].reshape(v.shape(design.shape)) for v in variables}

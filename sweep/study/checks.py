@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.parameters import complete
-from ..engine.reproduction import why_no_reproduction_number
-from ..engine.setup import Setup
+from ..engine.analysis.parameters import complete
+from ..engine.analysis.reproduction import why_no_reproduction_number
+from ..engine.prepare.setup import Setup
 from ..errors import SweepError, shown, suggestion
 from ..language.nodes import parameter
 from ..language.operations import Array

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.density import sample_ages
-from ..engine.integration import DEFAULT_MAX_STEPS, Request
-from ..engine.parameters import complete
-from ..engine.tracking import Tracked
+from ..engine.analysis.parameters import complete
+from ..engine.analysis.tracking import Tracked
+from ..engine.prepare.density import sample_ages
+from ..engine.solve.runs import DEFAULT_MAX_STEPS, Request
 from ..errors import SweepError, finite_number, shown, whole_number
 from ..language.operations import Array
 from ..language.parser import canonical

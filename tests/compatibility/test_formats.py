@@ -19,7 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
 PROGRAM = script("tests/compatibility/program_1.py")
 STORES = [*PROGRAM.SWEEPS, "study"]
 # When a run stops, and its state then, are the solver's choice unless t_end is given.
-SOLVERS_CHOICE = ("_final", "_min", "error_estimate")
+SOLVERS_CHOICE = ("_final", "_min")
+OF_THE_METHOD = ("error_estimate", "steps")  # these tell how an answer was found, and are no part of it
 
 
 @pytest.fixture(autouse=True, params=["format-1", "format-2"])
@@ -38,7 +39,7 @@ def as_then(name):
 def assert_same_answers(new, old):
     finished = old.classification != PENDING
     for name in old:
-        if name != "error_estimate" and ("t_end" in old.attrs or not name.endswith(SOLVERS_CHOICE)):
+        if name not in OF_THE_METHOD and ("t_end" in old.attrs or not name.endswith(SOLVERS_CHOICE)):
             assert_allclose(new[name].where(finished), old[name].where(finished), rtol=2e-6, atol=1e-12, err_msg=name)
 
 

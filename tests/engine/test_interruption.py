@@ -4,8 +4,10 @@ import threading
 import pytest
 from helpers import model, wait_until
 
-from sweep.engine import integration
-from sweep.engine.setup import Setup
+from sweep.engine.analysis import equilibria
+from sweep.engine.prepare.setup import Setup
+from sweep.engine.solve.integration import integrate
+from sweep.engine.solve.runs import CancelledError, Request
 from sweep.study.study import make_study
 
 Eigenvalues = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)
@@ -20,9 +22,9 @@ def test_a_search_for_roots_stops_when_asked(monkeypatch):
     equations = {"I": f"I*(1 - x{len(stages)})", "x0": "100*(I - x0)", "y": "I - y(t - 3)"} | stages
     settings = make_study(model(equations, dict.fromkeys(equations, 1))).settings
     setup = Setup(settings.system, settings.values({}, 1), 1e-7, 1.0)
-    asked, workspaces, drive = threading.Event(), [], integration._drive
-    request = integration.Request(1e-6, 1.0, stability=True, classify=False, cancelled=asked.is_set)
-    assert integration.integrate(setup, 1e-7, request).points["growth_rate"][0] > 0
+    asked, workspaces, drive = threading.Event(), [], equilibria.drive
+    request = Request(1e-6, 1.0, stability=True, classify=False, cancelled=asked.is_set)
+    assert equilibria.with_equilibria(setup, integrate(setup, 1e-7, request), request).points["growth_rate"][0] > 0
 
     def held(name, work, request):
         eigenvalues = Eigenvalues(int(work["linear"]["eigenvalues"]))
@@ -30,7 +32,7 @@ def test_a_search_for_roots_stops_when_asked(monkeypatch):
         @Eigenvalues
         def ask_and_wait(matrix, count):
             asked.set()
-            wait_until(work["system"]["interrupted"].any)
+            wait_until(work["flow"]["system"]["interrupted"].any)
             eigenvalues(matrix, count)
 
         if name == "analyse":
@@ -38,9 +40,9 @@ def test_a_search_for_roots_stops_when_asked(monkeypatch):
             workspaces.append(work)
         drive(name, work, request)
 
-    monkeypatch.setattr(integration, "_drive", held)
-    with pytest.raises(integration.CancelledError):
-        integration.integrate(setup, 1e-7, request)
-    point = workspaces[0]["batch"]["points"][0]
+    monkeypatch.setattr(equilibria, "drive", held)
+    with pytest.raises(CancelledError):
+        equilibria.with_equilibria(setup, integrate(setup, 1e-7, request), request)
+    point = workspaces[0]["flow"]["batch"]["points"][0]
     assert point["equilibrium"] == pytest.approx(1)
     assert not point["growth_rate"] > 0

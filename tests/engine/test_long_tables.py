@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sweep
 from sweep import limits
-from sweep.engine.setup import Setup
+from sweep.engine.prepare.setup import Setup
 from sweep.numerics import panels
 from sweep.study.study import make_study
 

@@ -5,7 +5,7 @@ import pytest
 from helpers import model
 
 import sweep
-from sweep.engine.reproduction import reproduction_number
+from sweep.engine.analysis.reproduction import reproduction_number
 from sweep.kernels.compiler.fields import WIDTH
 from sweep.language.nodes import parameter
 from sweep.lowering.compiling import model_functions

@@ -32,7 +32,7 @@ tasks.compute_tile = all_but_one
 """
 ANNOUNCES_THE_KERNEL = """
 from pathlib import Path
-from sweep.engine import integration
+from sweep.engine.solve import integration
 call = integration._call
 integration._call = lambda kernel, *rest: call(lambda address: Path("running").touch() or kernel(address), *rest)
 """

@@ -15,8 +15,8 @@ OLD = {"R0": [0.5, 2, 3], "h": [10, 100]}
 def solved(monkeypatch):
     """Makes the earlier store, then counts the points that are computed."""
     sweep.run(MODEL, OLD, store="old.zarr", tile=2)
-    counts, solve = [], tasks.solve
-    monkeypatch.setattr(tasks, "solve", lambda *args: counts.append(args[1].count) or solve(*args))
+    counts, answer = [], tasks.answer
+    monkeypatch.setattr(tasks, "answer", lambda *args: counts.append(args[1].count) or answer(*args))
     return counts
 
 

@@ -62,7 +62,7 @@ def test_the_result_has_the_promised_shape():
     names = "S_final I_final R_final t_final I_min log10_I_min I_max I_tail_min I_tail_max period error_estimate"
     assert set(result) == {
         *names.split(),
-        *("steps", "attractor", "invasion_rate", "lyapunov_exponent"),
+        *("steps", "attractor", "evidence", "invasion_rate", "lyapunov_exponent"),
         "beta",
         "I_equilibrium",
         "growth_rate",

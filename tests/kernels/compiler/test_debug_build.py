@@ -6,22 +6,22 @@ import pytest
 from helpers import COMMAND, python
 
 import sweep
-from sweep.engine import workspace
+from sweep.engine.memory import workspace
 from sweep.kernels.compiler.fields import DEBUG
 
 pytestmark = pytest.mark.skipif(not DEBUG, reason="needs the debug build")
 
 
 def test_an_index_out_of_bounds_names_its_array(monkeypatch):
-    whole = workspace._step_record
+    whole = workspace._radau_record
 
     def too_small(system, structure):
-        step = whole(system, structure)
-        step["inverse_size"] = len(system.variables) - 1
-        return step
+        radau = whole(system, structure)
+        radau["inverse_size"] = len(system.variables) - 1
+        return radau
 
-    monkeypatch.setattr(workspace, "_step_record", too_small)
-    with pytest.raises(IndexError, match=r"index 2 is outside Step\.inverse_size, which has 2 items"):
+    monkeypatch.setattr(workspace, "_radau_record", too_small)
+    with pytest.raises(IndexError, match=r"index 2 is outside Radau\.inverse_size, which has 2 items"):
         sweep.run("sir-delay", t_end=1)
 
 

@@ -29,19 +29,21 @@ def test_an_edit_to_any_module_rebuilds_something(tmp_path):
         assert rebuilt_after(module, lambda text: text + "# edited", tmp_path / str(index)), module
 
 
-@pytest.mark.parametrize("unit", ["classify.review", "stability.winding"])
+@pytest.mark.parametrize("unit", ["decide.review", "stability.winding"])
 def test_an_edit_behind_an_entry_point_spares_its_callers(unit, tmp_path):
     assert rebuilt_after(unit.replace(".", "/") + ".py", lambda text: text + "# edited", tmp_path / "copy") == {unit}
 
 
 def test_a_new_signature_rebuilds_the_callers(tmp_path):
     changed = rebuilt_after(
-        "classify/review.py", lambda text: text.replace("ending: bool", "ending: int"), tmp_path / "c"
+        "decide/review.py", lambda text: text.replace("ending: bool", "ending: int"), tmp_path / "c"
     )
-    assert changed == {"classify.review", "lifecycle"}
+    assert changed == {"decide.review", "lanes"}
 
 
-@pytest.mark.parametrize("module", ["errors.py", "engine/setup.py", "kernels/driver.py", "kernels/step/newton.py"])
+@pytest.mark.parametrize(
+    "module", ["errors.py", "engine/prepare/setup.py", "kernels/driver.py", "kernels/flow/tilt.py"]
+)
 def test_an_edit_at_any_depth_changes_the_packages_identity(module, monkeypatch, tmp_path):
     shutil.copytree(ROOT / "sweep", "sweep", ignore=shutil.ignore_patterns("kernels"))
     shutil.copytree(ROOT / "kernels", "sweep/kernels")

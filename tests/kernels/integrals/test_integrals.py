@@ -10,8 +10,9 @@ from scipy import stats
 from scipy.integrate import quad, simpson
 
 import sweep
-from sweep.engine.integration import Request, integrate
-from sweep.engine.setup import Setup
+from sweep.engine.prepare.setup import Setup
+from sweep.engine.solve.integration import integrate
+from sweep.engine.solve.runs import Request
 from sweep.study.study import make_study
 
 KERNELS = {

@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import quad, solve_ivp
 
 import sweep
-from sweep.engine.integration import Request, integrate
-from sweep.engine.setup import Setup
+from sweep.engine.prepare.setup import Setup
+from sweep.engine.solve.integration import integrate
+from sweep.engine.solve.runs import Request
 from sweep.study.study import make_study
 
 TOLERANCE = 1e-8

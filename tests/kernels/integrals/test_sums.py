@@ -8,8 +8,9 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import sweep
-from sweep.engine.integration import Request, integrate
-from sweep.engine.setup import Setup
+from sweep.engine.prepare.setup import Setup
+from sweep.engine.solve.integration import integrate
+from sweep.engine.solve.runs import Request
 from sweep.study.study import make_study
 
 

@@ -1,1 +1,0 @@
-"""The evidence for rest, cycles and extinction. Only this folder writes `Evidence`."""

@@ -1,0 +1,1 @@
+"""The rules. Each reads evidence and returns a verdict. docs/classification.md states them in words."""

@@ -1,0 +1,1 @@
+"""The remembered past, and discrete delays."""

@@ -1,0 +1,1 @@
+"""Integrals over the past: distributed delays and age."""

@@ -1,1 +1,0 @@
-"""The remembered past, and discrete delays. Only this folder writes `History`."""

@@ -1,1 +1,0 @@
-"""Integrals over the past: distributed delays and age. Only this folder writes `Integral`."""

@@ -1,0 +1,1 @@
+"""Methods of integration: a step goes in, and its dense output and its error come out."""

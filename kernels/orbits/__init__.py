@@ -1,0 +1,1 @@
+"""Shooting for cycles, their Floquet multipliers, and Lyapunov exponents. These give the flow starts and stops."""

@@ -1,0 +1,1 @@
+"""The sizes of the records that kernels work in."""

@@ -1,0 +1,1 @@
+"""Runs points, estimates their error, and decides when to run them again."""
