@@ -48,9 +48,9 @@ def kernel_shares(model, axes):
     """Of lanes that did useful work, and of processor time spent in kernels, in a whole run to a store."""
     drive, calls = integration.drive, []
 
-    def timed_drive(name, work, request):
+    def timed_drive(name, work, *rest):
         began = time.thread_time()
-        drive(name, work, request)
+        drive(name, work, *rest)
         queue = work["queue"]
         calls.append((queue["useful_lanes"], WIDTH * queue["attempts"], time.thread_time() - began))
 

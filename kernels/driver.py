@@ -64,7 +64,10 @@ def _refill(work: Workspace) -> bool:
         return True
     queue.last_filled, queue.idle_since = queue.attempts, 0.0
     for lane in range(WIDTH):
-        if not _busy(work)[lane] and queue.next_point < work.flow.batch.count:
+        if not _busy(work)[lane] and queue.waiting:
+            queue.waiting -= 1
+            load_point(work, lane, queue.again[queue.waiting])
+        elif not _busy(work)[lane] and queue.next_point < work.flow.batch.count:
             load_point(work, lane, queue.next_point)
             queue.next_point += 1
     return some(_busy(work))
@@ -75,6 +78,8 @@ def advance(work: Workspace) -> int:
     """Work through the batch until it is done or the caller is needed. Call again to go on."""
     system, history = work.flow.system, work.flow.history
     while not system.interrupted[0]:
+        if work.schedule.abandoned_count:
+            return Pause.ABANDONED.value
         if some(~_busy(work)) and not _refill(work):
             return Pause.FINISHED.value
         crowded = _busy(work) & (history.head - oldest_steps(system, history) > history.wrap - 3)

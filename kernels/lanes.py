@@ -3,7 +3,7 @@
     IDLE -> FOLLOWING <-> COLLECTING -> SOLVING -> CONFIRMING
 
 A verdict, in any of those but the first, leads back to IDLE: at once, or after `t_end`, or after MEASURING the growth
-of tangents. So does a search for a cycle that is given up, whose point is marked `abandoned`.
+of tangents. So does a search that is given up, whose point is listed as `abandoned` for the caller to see to.
 """
 
 import math
@@ -67,7 +67,7 @@ def load_point(work: Workspace, lane: int, index: int) -> None:
     start_orbit(flow, work.orbits[lane], lane)
     first_review = th.FIRST_REVIEW if point.t_end == math.inf else th.FIRST_REVIEW_WITH_END
     _review_after(work, lane, first_review if flow.batch.classify else math.inf, math.inf)
-    work.schedule.step_limit = put(work.schedule.step_limit, lane, point.max_steps)
+    work.schedule.step_limit = put(work.schedule.step_limit, lane, point.max_steps - point.steps)
     _enter(work, lane, FOLLOWING)
 
 
@@ -113,7 +113,8 @@ def _retire(work: Workspace, lane: int) -> None:
         batch.final[at], batch.peak[at] = value, flow.state.peak[variable, lane]
         batch.typical[at] = seen.means[variable]
     point.log_final = true_log(flow.state.scaled[flow.system.infected, lane], flow.history.shift[lane])
-    point.t_final, point.steps, point.sliding = t + point.wait, int(flow.clock.steps[lane]), is_sliding(flow, lane)
+    point.t_final, point.sliding = t + point.wait, is_sliding(flow, lane)
+    point.steps += int(flow.clock.steps[lane])
     point.level, point.shoot_after, point.shoot_within = flow.events.level[lane], orbit.not_before, orbit.farthest
     point.exponent, point.exponent_error = orbit.exponent, orbit.exponent_error
     point.exponent_time = orbit.exponent_time
@@ -131,7 +132,9 @@ def _abandon(work: Workspace, lane: int) -> None:
     _retire(work, lane)
     for at in range(flow.system.points[lane] * flow.system.size, (flow.system.points[lane] + 1) * flow.system.size):
         flow.batch.final[at] = flow.batch.departure[at]
-    point.abandoned, point.t_final, point.t_departure = 1, point.t_departure, math.nan
+    work.schedule.abandoned[work.schedule.abandoned_count] = flow.system.points[lane]
+    work.schedule.abandoned_count += 1
+    point.t_final, point.t_departure = point.t_departure, math.nan
 
 
 @kernel
@@ -267,7 +270,7 @@ def attend(work: Workspace, lane: int, settled: bool, below_floor: bool) -> None
     if fault:
         stuck = fault != Reason.NEGATIVE_STATE.value and fault != Reason.NEGATIVE_DELAY.value
         verdict = judge_run_out(flow, lane) if stuck and point.rule not in REMOVED else no_verdict()
-        if not verdict.classification or flow.clock.steps[lane] >= point.max_steps:
+        if not verdict.classification or flow.clock.steps[lane] >= schedule.step_limit[lane]:
             stop(work, lane, fault)
         else:
             _end_infection(work, lane, verdict)
@@ -283,7 +286,7 @@ def attend(work: Workspace, lane: int, settled: bool, below_floor: bool) -> None
         return
     if settled and t >= point.t_end:
         stop(work, lane, Reason.T_END_TOO_SHORT.value)
-    elif steps >= point.max_steps or t > th.LAST_TIME:
+    elif steps >= schedule.step_limit[lane] or t > th.LAST_TIME:
         stop(work, lane, Reason.STEP_LIMIT.value)
     elif state == MEASURING and has_reached_switch(flow)[lane] and moves_switches:
         _retire(work, lane)

@@ -54,9 +54,11 @@ def must_stop_sooner(flow: Flow, good: Mask) -> Mask:
 def locate_section(flow: Flow, stepped: Mask, before: Lanes) -> None:
     """Where the infected variable, which was at `before`, rose through its level. None lies in a deep trough."""
     events, c = flow.events, polynomial_of(flow.step.scaled, flow.system.infected)
+    # It leaves its chord by no more than this, and the chord's slope by no more than four times this.
+    bend = 0.25 * (abs(c[2]) + 3.0 * abs(c[3]) + 6.0 * abs(c[4]) + 10.0 * abs(c[5]))
     gap, events.section = events.level - c[0], splat(math.inf)
-    near = stepped & (abs(gap) <= 1.001 * (abs(c[1]) + abs(c[2]) + abs(c[3]) + abs(c[4]) + abs(c[5])))
-    near &= (flow.history.shift <= 0.0) & (abs(flow.step.tilt) <= 0.0)
+    near = (smaller(before, c[0]) - bend <= events.level) & (events.level <= larger(before, c[0]) + bend)
+    near &= stepped & (c[0] - before >= -4.0 * bend) & (flow.history.shift + abs(flow.step.tilt) <= 0.0)
     if some(near):
         u = first_zero((gap, -c[1], -c[2], -c[3], -c[4], -c[5]), events.level - before, splat(0.0), near)
         events.section = where(flow.clock.t + u * flow.step.length < events.deaf_until, math.inf, u)

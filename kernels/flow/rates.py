@@ -23,15 +23,16 @@ def work_out_forcings(system: System, frames: LaneArray, scratch: LaneArray, cou
 
 
 @inlined
-def prepare_stages(flow: Flow, live: Mask) -> None:
+def prepare_stages(flow: Flow, count: int, live: Mask) -> None:
     """Put into their frames all that does not depend on the step's own values."""
-    system, clock, stages, last = flow.system, flow.clock, flow.stages, flow.stages.count - 1
+    system, clock, stages, last = flow.system, flow.clock, flow.stages, count - 1
+    stages.count, stages.in_trough = count, some((flow.history.shift > 0.0) | is_tilted(flow))
     for stage in range(last):
         time = clock.t + stages.nodes[stage] * clock.length
         stages.times[stage] = stages.scaled_frames[stage * system.frame_size] = time
     # The last stage stays just short of a breakpoint, so that it sees the rates before any jump there.
     stages.times[last] = stages.scaled_frames[last * system.frame_size] = clock.t_new * (1.0 - 16.0 * ROUNDING)
-    read_delayed_terms(flow, live)
+    read_delayed_terms(flow, count, live)
     if system.integral_count:
         prepare_integrals(flow, live)
     if system.forcing_count:
@@ -95,7 +96,7 @@ def evaluate(flow: Flow, polynomials: LaneArray, active: Mask) -> None:
     system, stages = flow.system, flow.stages
     if system.integral_count:
         sum_integrals(flow, polynomials, active, SCALED)
-    if some((flow.history.shift > 0.0) | is_tilted(flow)):
+    if stages.in_trough:
         _evaluate_in_trough(flow, polynomials, active)
         return
     if flow.history.overlapping and system.forcings_read_past:
@@ -127,11 +128,11 @@ def evaluate_jacobian(flow: Flow, entries: LaneArray) -> None:
 def sample_polynomials(flow: Flow, live: Mask) -> None:
     """Fill the frames from the method's answer, at `SAMPLE_NODES`. Events read these, and never its own stages."""
     system, stages, polynomials = flow.system, flow.stages, flow.stages.scaled_polynomial
-    past_is_read, stages.count = stages.count == DEGREE, DEGREE
+    past_is_read = stages.count == DEGREE
     for node in range(DEGREE):
         past_is_read, stages.nodes[node] = past_is_read and stages.nodes[node] == SAMPLE_NODES[node], SAMPLE_NODES[node]
     if not past_is_read:
-        prepare_stages(flow, live)
+        prepare_stages(flow, DEGREE, live)
     for node in range(DEGREE):
         frame = from_row(stages.scaled_frames, node * system.frame_size)
         for variable in range(system.size):

@@ -27,12 +27,11 @@ def _attempt(flow: Flow, live: Mask) -> Lanes:
     flow.clock.steps += where(live, 1.0, 0.0)
     plan_step(flow, live)
     set_floors(flow)
-    place_stages(flow)
-    prepare_stages(flow, live)
-    if some(is_tilted(flow)):
+    prepare_stages(flow, place_stages(flow), live)
+    if flow.stages.in_trough and some(is_tilted(flow)):
         tilt_stages(flow)
     flow.clock.error = error = solve_step(flow, evaluate, solve_by_newton, live)
-    if some(is_tilted(flow)):
+    if flow.stages.in_trough and some(is_tilted(flow)):
         untilt_end(flow)
     return error
 
@@ -95,7 +94,7 @@ def take_step(flow: Flow, live: Mask) -> tuple[Mask, Mask, Mask]:
     """Returns the lanes that stepped, those that probed, and those of both whose rates are now known and sound."""
     system, clock = flow.system, flow.clock
     error, clock.fault = _attempt(flow, live), splat(0.0)
-    tried = live & ~back_out_of_shift(flow, live) if some(flow.history.shift > 0.0) else live
+    tried = live & ~back_out_of_shift(flow, live) if flow.stages.in_trough else live
     good, probing = tried & (error <= 1.0), clock.probing > 0.0
     stuck = tried & ~good & (probing | (clock.length <= 1.2 * clock.shortest))
     if some(stuck):

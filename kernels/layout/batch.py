@@ -32,7 +32,6 @@ class Point(Record):
     classification: int
     reason: int
     rule: int
-    abandoned: int  # it left its true path for a cycle that was not confirmed, and should be run again
     steps: int
     t_departure: float  # when it left its true path to solve for a cycle; NaN if it never did
     wait: float  # as in `Verdict`

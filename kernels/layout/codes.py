@@ -66,3 +66,4 @@ class Pause(IntEnum):
     FINISHED = 0
     INTERRUPTED = 1
     RING_FULL = 2
+    ABANDONED = 3  # some point's search for a cycle

@@ -58,6 +58,7 @@ class Stages(Record):
     """Where the flow and a method meet. The method sets the variables, and the flow finds their rates."""
 
     count: int
+    in_trough: int  # some lane is shifted or tilted
     nodes: Floats  # [stage]: fractions of the step, the last being 1
     times: LaneArray
     scaled_frames: LaneArray  # [stage, frame entry]

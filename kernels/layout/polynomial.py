@@ -69,23 +69,28 @@ def zero_between(c: Polynomial, left: Lanes, right: Lanes, lanes: Mask, last_cor
     return u
 
 
+@inlined
+def next_turn(slope: Polynomial, since: Lanes, lanes: Mask) -> Lanes:
+    """The first zero of this derivative in a part of the step that starts after `since`; or infinity."""
+    left, later = splat(math.inf), where(slope[0] < 0.0, -1.0, 1.0)
+    for part in range(PARTS):
+        edge = -(part + 1) / PARTS
+        sign = where(value_at(slope, edge) < 0.0, -1.0, 1.0)
+        left, later = where((sign * later < 0.0) & (since < edge), edge, left), sign
+    turning = lanes & (left < 0.0)
+    u = zero_between(slope, left, left + 1.0 / PARTS, turning, 1e-3) if some(turning) else left
+    return where(turning, u, math.inf)
+
+
 @kernel
 def first_zero(c: Polynomial, start: Lanes, noise: Lanes, lanes: Mask) -> Lanes:
     """Where it first falls through zero, by more than `noise`; or infinity. `start` is its exact value at -1."""
-    found, before, slope = splat(math.inf), start, slope_at(c, -1.0)
-    for part in range(PARTS):
-        left, right = splat(part / PARTS - 1.0), splat((part + 1) / PARTS - 1.0)
-        after, next_slope = value_at(c, right), slope_at(c, right)
+    slope, found, since, before = derivative(c, splat(0.0)), splat(math.inf), splat(-math.inf), start
+    while some(lanes):  # from turn to turn, so that not even a graze is missed
+        right = smaller(next_turn(slope, since, lanes), 0.0)
+        after = value_at(c, right)
         falls = lanes & (before >= -noise) & (after < -noise)
-        # Between two samples on one side, it may turn on the other.
-        grazes = lanes & ~falls & (((slope < 0.0) & (next_slope > 0.0)) | ((slope > 0.0) & (next_slope < 0.0)))
-        grazes &= smaller(abs(before), abs(after)) * PARTS < larger(abs(slope), abs(next_slope))
-        if some(grazes):
-            turn = zero_between(derivative(c, splat(0.0)), left, right, grazes, 1e-4)
-            dips = grazes & (before >= -noise) & (value_at(c, turn) < -noise)
-            rises = grazes & (value_at(c, turn) >= -noise) & (after < -noise)
-            left, right, falls = where(rises, turn, left), where(dips, turn, right), falls | dips | rises
         if some(falls):
-            found, lanes = where(falls, zero_between(c, left, right, falls, 1e-7), found), lanes & ~falls
-        before, slope = after, next_slope
+            found = where(falls, zero_between(c, larger(since, -1.0), right, falls, 1e-7), found)
+        lanes, since, before = lanes & ~falls & (right < 0.0), right, after
     return found

@@ -1,6 +1,6 @@
 """All that the main loop works on. Kernels allocate nothing: the caller supplies it all."""
 
-from ..compiler.fields import Lanes, Record, Records
+from ..compiler.fields import Ints, Lanes, Record, Records
 from .evidence import Gathered, Votes
 from .flow import Flow
 from .linear import Linear
@@ -18,6 +18,8 @@ class Schedule(Record):
     next_review: Lanes  # in steps
     review_time: Lanes
     step_limit: Lanes
+    abandoned_count: int
+    abandoned: Ints  # points that left their true path for a cycle that was not confirmed, for the caller to see to
 
 
 class Queue(Record):
@@ -25,6 +27,8 @@ class Queue(Record):
 
     one_step_at_a_time: int
     next_point: int
+    waiting: int  # points that the caller wants run again, which go first
+    again: Ints
     attempts: int  # vector steps tried, and the lanes that were in use during them
     useful_lanes: float
     last_filled: int  # the attempt at which lanes were last filled, and the lane-steps idle since

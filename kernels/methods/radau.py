@@ -47,12 +47,11 @@ def worth_stepping(flow: Flow, busy: Mask) -> Mask:
 
 
 @inlined
-def place_stages(flow: Flow) -> None:
-    """Guess them from the last step's polynomial, or from a straight line where that is too far away."""
+def place_stages(flow: Flow) -> int:
+    """Guess them from the last step's polynomial, or from a line where that is too far away. Returns how many."""
     length, state, stages = flow.clock.length, flow.state, flow.stages
     near = length < MAX_EXTRAPOLATION * flow.step.length
     ratio, straight = where(near, length / flow.step.length, 1.0), where(flow.radau.implicit > 0.0, 0.0, length)
-    stages.count = STAGES
     for stage in range(STAGES):
         stages.nodes[stage] = NODES[stage]
     for variable in range(flow.system.size):
@@ -62,6 +61,7 @@ def place_stages(flow: Flow) -> None:
         c = state.scaled[variable], linear, higher[0], higher[1], higher[2], higher[3]
         for stage in range(STAGES):
             stages.scaled_frames[stage * flow.system.frame_size + 1 + variable] = value_at(c, ratio * NODES[stage])
+    return STAGES
 
 
 @inlined

@@ -20,10 +20,12 @@ def add_areas(flow: Flow, gathered: Gathered, stepped: Mask) -> None:
     for variable in range(flow.system.size):
         c, area = polynomial_of(flow.step.scaled, variable), gathered.area[variable]
         mean = c[0] - c[1] * (1 / 2) + c[2] * (1 / 3) - c[3] * (1 / 4) + c[4] * (1 / 5) - c[5] * (1 / 6)
-        counted = plain if flow.system.variables[variable].infection else stepped
-        gathered.area[variable] = where(counted, area + flow.step.length * mean, area)
-        gathered.lowest[variable] = smaller(flow.state.scaled[variable], gathered.lowest[variable])
-        gathered.highest[variable] = larger(flow.state.scaled[variable], gathered.highest[variable])
+        if flow.system.variables[variable].infection:
+            gathered.area[variable] = where(plain, area + flow.step.length * mean, area)
+        else:
+            gathered.area[variable] = where(stepped, area + flow.step.length * mean, area)
+            gathered.lowest[variable] = smaller(flow.state.scaled[variable], gathered.lowest[variable])
+            gathered.highest[variable] = larger(flow.state.scaled[variable], gathered.highest[variable])
 
 
 @inlined

@@ -10,7 +10,7 @@ from ..flow.state import point_of, unscaled
 from ..flow.tilt import exponentials
 from ..layout.evidence import Gathered
 from ..layout.flow import Flow
-from ..layout.polynomial import PARTS, derivative, polynomial_of, value_at, zero_between
+from ..layout.polynomial import derivative, next_turn, polynomial_of, value_at
 from .sections import note_return
 
 
@@ -52,17 +52,16 @@ def follow_infected(flow: Flow, gathered: Gathered, stepped: Mask, moved: Mask) 
     """Through its turns and its section, in their order, to its present value."""
     c, folds = polynomial_of(flow.step.scaled, flow.system.infected), flow.step.tilt * flow.step.length
     slope, returning = derivative(c, folds), stepped & (flow.events.section <= 0.0)
-    before = value_at(slope, -1.0)
-    for part in range(PARTS):
-        after = value_at(slope, (part + 1) / PARTS - 1.0)
-        turning = stepped & (((before < 0.0) & (after >= 0.0)) | ((before > 0.0) & (after <= 0.0)))
-        if some(turning):
-            u = zero_between(slope, splat(part / PARTS - 1.0), splat((part + 1) / PARTS - 1.0), turning, 1e-3)
-            earlier = returning & turning & (flow.events.section < u)
-            _note_returns(flow, gathered, earlier)
-            growth = exponentials(where(turning, folds * u, 0.0)) if some(abs(folds) > 0.0) else splat(1.0)
-            _pass_through(flow, gathered, u, growth * value_at(c, u), turning)
-            returning &= ~earlier
-        before = after
+    u, turning = splat(-math.inf), stepped
+    while True:
+        u = next_turn(slope, u, turning)
+        turning = u <= 0.0
+        if not some(turning):
+            break
+        earlier = returning & turning & (flow.events.section < u)
+        _note_returns(flow, gathered, earlier)
+        growth = exponentials(where(turning, folds * u, 0.0)) if some(abs(folds) > 0.0) else splat(1.0)
+        _pass_through(flow, gathered, u, growth * value_at(c, u), turning)
+        returning &= ~earlier
     _note_returns(flow, gathered, returning)
     _pass_through(flow, gathered, splat(0.0), flow.state.scaled[flow.system.infected], moved)

@@ -15,7 +15,7 @@ OWNERS = {
     **dict.fromkeys(("Clock", "State", "Step", "Events", "Pieces", "History", "Integral", "System", "Stages"), "flow"),
     **dict.fromkeys(("Radau", "Newton"), "methods"),
     # The flow and a method meet here: both set the stages, and the flow undoes the tilt in the method's answer.
-    **{f"Stages.{field}": "flow methods" for field in ("count", "nodes", "scaled_frames", "scaled_polynomial")},
+    **{f"Stages.{field}": "flow methods" for field in ("nodes", "scaled_frames", "scaled_polynomial")},
     **dict.fromkeys(("Gathered", "Evidence", "Range", "Point.peaks_seen"), "observe"),
     **{f"Batch.{field}": "observe" for field in ("path", "samples", "peaks", "step_ends")},
     **dict.fromkeys(("Linear", "Sparse", "NullSpaces", "Term", "TermPack", "Batch.equilibria"), "stability"),

@@ -80,12 +80,12 @@ def _value_in(row: tuple[Lanes, ...], time: Lanes) -> Lanes:
 
 
 @inlined
-def _read_fixed_term(flow: Flow, delay: int, live: Mask) -> tuple[Lanes, Lanes]:
+def _read_fixed_term(flow: Flow, delay: int, count: int, live: Mask) -> tuple[Lanes, Lanes]:
     """Returns the last past step read, and its end.
 
     Each past step is loaded once and offered to all the stages, so that no load waits for a comparison.
     """
-    system, history, times, count = flow.system, flow.history, flow.stages.times, flow.stages.count
+    system, history, times = flow.system, flow.history, flow.stages.times
     values, stride = from_row(flow.stages.scaled_frames, 1 + system.size + delay), system.frame_size
     track, lag = system.delays[delay].track, system.lags[delay]
     past, newest = history.cursors[delay], history.head - 1.0
@@ -116,27 +116,30 @@ def _read_varying_term(flow: Flow, delay: int, live: Mask) -> tuple[Lanes, Lanes
 
 
 @inlined
-def read_delayed_terms(flow: Flow, live: Mask) -> None:
+def read_delayed_terms(flow: Flow, count: int, live: Mask) -> None:
     """Fill in those that lie in the past, and mark those that lie within the step itself."""
     system, history, stages = flow.system, flow.history, flow.stages
-    overlapping, inverse_length = live & ~live, 1.0 / flow.clock.length
+    overlapping, inverse_length = False, 1.0 / flow.clock.length
     if system.has_varying_lags:
         call(system.stage_lags, stages.scaled_frames, system.constants, history.stage_lags, stages.count)
     for delay in range(system.delay_count):
         if system.delays[delay].varies:
             history.trial_cursors[delay], end = _read_varying_term(flow, delay, live)
         else:
-            history.trial_cursors[delay], end = _read_fixed_term(flow, delay, live)
-        for stage in range(stages.count):
-            lag = _lag_at(flow, delay, stage)
-            fraction = stages.nodes[stage] - lag * inverse_length
-            # The margin keeps a step of exactly one delay on the past's side of a jump.
-            inside = live & (fraction > 0.0) & ((stages.times[stage] - lag > end) | (fraction > 1e-6))
-            history.within[stage * system.delay_count + delay] = where(inside, fraction, 0.0)
-            overlapping |= inside
+            history.trial_cursors[delay], end = _read_fixed_term(flow, delay, count, live)
+        may_overlap = system.delays[delay].varies != 0 or some(live & (system.lags[delay] < flow.clock.length))
+        for stage in range(count):
+            within = splat(0.0)
+            if may_overlap:
+                lag = _lag_at(flow, delay, stage)
+                fraction = stages.nodes[stage] - lag * inverse_length
+                # The margin keeps a step of exactly one delay on the past's side of a jump.
+                inside = live & (fraction > 0.0) & ((stages.times[stage] - lag > end) | (fraction > 1e-6))
+                within, overlapping = where(inside, fraction, 0.0), overlapping or some(inside)
+            history.within[stage * system.delay_count + delay] = within
         if some(history.ever_shifted > 0.0):
             _undo_shifts(flow, delay, live)
-    history.overlapping = some(overlapping)
+    history.overlapping = overlapping
 
 
 @kernel

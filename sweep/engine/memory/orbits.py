@@ -15,9 +15,10 @@ from ...kernels.layout.quadrature import (
     SAMPLE_NODES,
 )
 from ...lowering.system import System
-from ...native.records import Packed
+from ...native.records import Packed, record_type
 
 MOST_PAST_ROWS = 4 * MOST_PIECES  # in a snapshot, which keeps them all to 16 MB
+_RANGES = ("whole", "since_section", "epoch", "last_epoch", "earlier_epoch")
 _TABLES = {
     "nodes": np.concatenate([LOBATTO_NODES, np.pad(SAMPLE_NODES, (1, WIDTH - COEFFICIENTS), constant_values=(0, 1))]),
     "powers_from_nodes": np.ascontiguousarray(POLYNOMIAL_FROM_LOBATTO.T),
@@ -27,7 +28,7 @@ _TABLES = {
 
 def gathered_record(size: int) -> Packed:
     def evidence() -> Packed:
-        ranges = {name: Packed(Range) for name in ("whole", "since_section", "epoch", "last_epoch", "earlier_epoch")}
+        ranges = {name: np.zeros(1, record_type(Range)) for name in _RANGES}
         one_return = RETURN_HEADER + size
         return Packed(Evidence, **ranges, means=size, returns=RETURNS_KEPT * one_return, summary=one_return)
 
@@ -43,17 +44,11 @@ def _most_pieces(system: System) -> int:
     return max(1, min(MOST_PIECES, MOST_PAST_ROWS // len(system.tracks))) if remembers else 0
 
 
-def pieces_record(system: System, in_use: bool) -> Packed:
-    return (
-        Packed(Pieces, most=_most_pieces(system), edges=_most_pieces(system) + 1, **_TABLES)
-        if in_use
-        else Packed(Pieces)
-    )
+def pieces_record(system: System) -> Packed:
+    return Packed(Pieces, most=_most_pieces(system), edges=_most_pieces(system) + 1, **_TABLES)
 
 
-def orbit_record(system: System, in_use: bool) -> Packed:
-    if not in_use:
-        return Packed(Orbit)
+def orbit_record(system: System) -> Packed:
     capacity = 2 + len(system.variables) // WIDTH + _most_pieces(system) * len(system.tracks)
     return Packed(
         Orbit,

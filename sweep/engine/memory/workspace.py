@@ -1,11 +1,15 @@
 """Allocates the memory that the kernels work in."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ... import limits
 from ...kernels.compiler.fields import WIDTH
-from ...kernels.layout.flow import Clock, Events, Flow, Stages, State, Step
+from ...kernels.layout.flow import Clock, Events, Flow, Pieces, Stages, State, Step
 from ...kernels.layout.history import History
+from ...kernels.layout.orbits import Orbit
 from ...kernels.layout.quadrature import COEFFICIENTS, DEGREE
 from ...kernels.layout.radau import Radau
 from ...kernels.layout.system import Coupling, DelayedTerm, System, Variable
@@ -165,6 +169,10 @@ def _history_record(setup: Setup, structure: Structure) -> Packed:
 def workspace_record(setup: Setup, structure: Structure, rows: Index, batch: Packed) -> Packed:
     system, size = setup.system, len(setup.system.variables)
     takes_snapshots = bool(batch["solve_cycles"] or system.copies)
+
+    def for_each_lane(record: type, make: Callable[[lowered.System], Packed]) -> Any:
+        return [make(system) for _ in range(WIDTH)] if takes_snapshots else np.zeros(WIDTH, record_type(record))
+
     arrays = ("scaled", "scaled_slope", "scaled_floor", "scaled_strain_sizes", "peak", "seed_floor")
     flow = Packed(
         Flow,
@@ -177,7 +185,7 @@ def workspace_record(setup: Setup, structure: Structure, rows: Index, batch: Pac
         events=_events_record(system),
         history=_history_record(setup, structure),
         integrals=[integral_record(setup, index, rows, MOST_STAGES) for index in range(len(system.integrals))],
-        pieces=[pieces_record(system, takes_snapshots) for _ in range(WIDTH)],
+        pieces=for_each_lane(Pieces, pieces_record),
         radau=_radau_record(system, structure),
     )
     pieces = int(batch["points"]["piece_count"].max())
@@ -185,12 +193,12 @@ def workspace_record(setup: Setup, structure: Structure, rows: Index, batch: Pac
     return Packed(
         Workspace,
         flow=flow,
-        queue=Packed(Queue),
-        schedule=Packed(Schedule),
+        queue=Packed(Queue, again=WIDTH),
+        schedule=Packed(Schedule, abandoned=WIDTH),
         linear=linear_record(setup, _frame_size(system)),
         gathered=gathered_record(size),
         votes=[votes_record(size) for _ in range(WIDTH)],
-        orbits=[orbit_record(system, takes_snapshots) for _ in range(WIDTH)],
+        orbits=for_each_lane(Orbit, orbit_record),
     )
 
 

@@ -27,6 +27,11 @@ from .trace import TRACE, print_step
 MEASURE_FROM = parameter("time at which tangents start")  # a value that points may have
 LONG_RUN = 3.0  # times the median number of steps
 _POLL_SECONDS = 0.05
+Again = Callable[[np.void], bool]  # whether to run a point again, whose search for a cycle was given up
+
+
+def _never(point: np.void) -> bool:
+    return False
 
 
 def workspace(setup: Setup, structure: Structure, rows: Index, run: Run, request: Request) -> Packed:
@@ -91,15 +96,34 @@ def _call(function: Callable[[int], int], work: Packed, request: Request) -> int
             raise
 
 
-def drive(name: str, work: Packed, request: Request) -> None:
-    flow = work["flow"]
+def _start_again(work: Packed, as_given: NDArray[Any], again: Again) -> None:
+    """Within the same batch, so that the other lanes stay full meanwhile."""
+    points, queue = work["flow"]["batch"]["points"], work["queue"]
+    for row in work["schedule"]["abandoned"][: work["schedule"]["abandoned_count"]].tolist():
+        if again(points[row]):
+            for name in ("steps", "shoot_after", "shoot_within"):
+                as_given[name][row] = points[name][row]
+            points.view(np.void(points.itemsize).dtype)[row] = as_given[row].tobytes()  # by fields is far slower
+            queue["again"][queue["waiting"]], queue["waiting"] = row, queue["waiting"] + 1
+    work["schedule"]["abandoned_count"] = 0
+
+
+def drive(name: str, work: Packed, request: Request, again: Again = _never) -> None:
+    flow, work["queue"]["one_step_at_a_time"] = work["flow"], TRACE
     function = kernel(name, bool(flow["system"]["integral_count"]))
-    work["queue"]["one_step_at_a_time"] = TRACE
-    while (pause := _call(function, work, request)) != Pause.FINISHED:
-        if pause == Pause.RING_FULL:
-            resize_ring(flow, 2 * (int(flow["history"]["wrap"]) + 1))
-        else:
-            print_step(work)
+    as_given = flow["batch"]["points"][: None if flow["batch"]["solve_cycles"] else 0].copy()
+
+    def to_the_end(address: int) -> int:
+        while (pause := function(address)) != Pause.FINISHED and not flow["system"]["interrupted"][0]:
+            if pause == Pause.RING_FULL:
+                resize_ring(flow, 2 * (int(flow["history"]["wrap"]) + 1))
+            elif pause == Pause.ABANDONED:
+                _start_again(work, as_given, again)
+            else:
+                print_step(work)
+        return pause
+
+    _call(to_the_end, work, request)
 
 
 def longest_first(rows: Index, earlier: NDArray[Any]) -> Index:
@@ -127,7 +151,12 @@ def _describe(points: NDArray[Any], setup: Setup, structure: Structure, rows: In
 
 
 def integrate(
-    setup: Setup, tolerance: Array | float, request: Request, rows: Index | None = None, **orders: NDArray[Any]
+    setup: Setup,
+    tolerance: Array | float,
+    request: Request,
+    rows: Index | None = None,
+    again: Again = _never,
+    **orders: Any,
 ) -> Run:
     """Of these rows alone, in this order. `orders` are fields of `Point`, with a value for every row of the set-up."""
     whole = Run.blank(setup.count, len(setup.system.variables), request)
@@ -144,7 +173,7 @@ def integrate(
         run = whole if np.array_equal(rows, np.arange(setup.count)) else whole[rows]
         _describe(run.points, setup, structure, rows, request)
         run.seed_floor[:], run.cancels[:] = setup.seed_floors(structure)[rows], structure.cancels
-        drive("advance", workspace(setup, structure, rows, run, request), request)
+        drive("advance", workspace(setup, structure, rows, run, request), request, again)
         if run is not whole:
             whole[rows] = run
     return whole

@@ -7,6 +7,7 @@ large. What wants more of it afterwards, such as a Lyapunov exponent, asks `run_
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,18 +40,14 @@ def first_tolerance(request: Request) -> float:
     return min(0.12 * request.rtol, 1e-4 if request.t_end < math.inf else 2e-7)
 
 
+def _has_steps_left(point: np.void) -> bool:
+    return bool(point["steps"] < point["max_steps"])
+
+
 def follow(setup: Setup, tolerance: Array | float, request: Request, allowance: Index | None = None) -> Run:
     """To a verdict, or to the end of the steps allowed. After a search that was given up, the next starts later."""
     allowance = np.full(setup.count, request.max_steps) if allowance is None else allowance
-    run = integrate(setup, tolerance, request, max_steps=allowance)
-    points = run.points
-    while len(rows := np.flatnonzero((points["abandoned"] > 0) & (points["steps"] < allowance))):
-        later = {name: points[name] for name in ("shoot_after", "shoot_within")}
-        rows = longest_first(rows, points)
-        again = integrate(setup, tolerance, request, rows, max_steps=allowance - points["steps"], **later)[rows]
-        again.points["steps"] += points["steps"][rows]
-        run[rows] = again
-    return run
+    return integrate(setup, tolerance, request, again=_has_steps_left, max_steps=allowance)
 
 
 def follow_fitted(
@@ -63,7 +60,7 @@ def follow_fitted(
     return whole
 
 
-def _retrace(setup: Setup, tolerance: Array, request: Request, rows: Index, allowance: Index, **orders: Array) -> Run:
+def _retrace(setup: Setup, tolerance: Array, request: Request, rows: Index, allowance: Index, **orders: Any) -> Run:
     """The path alone, with no rule put to it."""
     return integrate(setup, tolerance, replace(request, classify=False), rows, max_steps=allowance, **orders)
 
